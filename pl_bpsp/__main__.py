@@ -1,0 +1,8 @@
+"""``python -m pl_bpsp``."""
+
+import sys
+
+from pl_bpsp.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

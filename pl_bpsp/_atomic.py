@@ -1,0 +1,55 @@
+"""Write a file so that it is either whole or untouched."""
+
+import os
+import secrets
+import shutil
+from os import PathLike
+from pathlib import Path
+
+from pl_bpsp.errors import InputError
+
+FilePath = str | PathLike[str]
+
+
+def check_writable(path: FilePath) -> None:
+    """Refuse a destination early, before the work that would be lost."""
+    target = Path(path)
+    try:
+        is_folder = target.is_dir()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    if is_folder:
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+
+
+def make_folder(path: FilePath) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    check_writable(path)
+    data = content.encode() if isinstance(content, str) else content
+    if Path(path).exists() and not Path(path).is_file():
+        Path(path).write_bytes(data)  # A pipe or a device must not be replaced.
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".pl-bpsp-{secrets.token_hex(8)}")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,74 @@
+"""Argument checks. An error names the argument, the rule and the value."""
+
+import importlib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection
+from pathlib import Path
+from types import ModuleType
+
+import psutil
+
+from pl_bpsp.errors import InputError, MissingDependencyError
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def brief(value: object) -> str:
+    """A repr that is short enough for a one-line message."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 60
+    return shortener.repr(value)
+
+
+def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (whole and low <= value <= high):  # type: ignore[operator]
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {brief(value)}")
+
+
+def check_real(name: str, value: object, *, zero: bool = False, below: float = math.inf) -> None:
+    """Require a number above 0, or 0 itself where `zero` is set, and less than `below`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < below or (zero and number == 0):
+            return
+    span = "of at least 0" if zero else "above 0"
+    span += "" if below == math.inf else f" and below {below:g}"
+    raise InputError(f"{name} must be a finite number {span}, not {brief(value)}")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        listed = ", ".join(map(repr, choices))
+        raise InputError(f"{name} must be one of {listed}, not {brief(value)}")
+
+
+def machine_memory() -> int:
+    """Bytes of memory in this machine, or in this container if that is less."""
+    try:
+        return min(psutil.virtual_memory().total, int(_CONTAINER_LIMIT.read_text()))
+    except (OSError, ValueError):
+        return psutil.virtual_memory().total
+
+
+def check_memory(what: str, needed: int, remedy: str) -> None:
+    """Refuse before allocating `needed` bytes that the machine does not have."""
+    available = machine_memory()
+    if needed > available:
+        size = f"{needed / 2**30:,.0f} GiB" if needed < 2**60 else f"2^{needed.bit_length() - 1} B"
+        raise InputError(
+            f"{what} needs about {size} of memory, and this machine has "
+            f"{available / 2**30:.0f} GiB; {remedy}"
+        )
+
+
+def import_optional(module: str, package: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"{purpose} needs the package {package}; install it with: pip install {package}"
+        ) from error

@@ -1,0 +1,79 @@
+"""What `solve` hands to a method: a seed, the cores, and a way to report progress."""
+
+import os
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(32)
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+class Run:
+    """The setting in which a method runs.
+
+    Attributes:
+        seed: The source of all of the method's randomness.
+        threads: How many threads it may use. Its result must not depend on this.
+    """
+
+    def __init__(
+        self,
+        seed: int,
+        threads: int,
+        progress: Callable[[float], object] | None = None,
+        seed_was_given: bool = True,
+    ) -> None:
+        self.seed, self.threads = seed, threads
+        self._seed_was_given = seed_was_given
+        self._progress = progress
+        self._done = 0.0
+        self._lock = threading.Lock()
+        self._cancelled = threading.Event()
+
+    def advance(self, fraction: float) -> None:
+        """Report that this much more of the work is done. Any thread may call it."""
+        if self._cancelled.is_set():
+            raise CancelledError
+        with self._lock:
+            self._done = min(1.0, self._done + fraction)
+            if self._progress:
+                self._progress(self._done)
+
+
+def promises_repeatability(run: Run) -> bool:
+    """Whether the caller chose the seed, and so expects the same result again."""
+    return run._seed_was_given
+
+
+def in_threads(
+    run: Run, work: Callable[[_Item], _Outcome], items: Iterable[_Item], threads: int
+) -> Iterator[_Outcome]:
+    """Map in order, with few outcomes waiting. On Ctrl-C, work stops at its next `advance`."""
+    if threads == 1:
+        yield from map(work, items)
+        return
+    waiting: deque[Future[_Outcome]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for item in items:
+                waiting.append(pool.submit(work, item))
+                if len(waiting) > threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        except BaseException:
+            run._cancelled.set()
+            raise

@@ -1,0 +1,1 @@
+"""The paper's four heuristics, the exact solvers and the annealing yardstick."""

@@ -1,0 +1,95 @@
+"""The paper's four classical heuristics, each in linear time and without recursion."""
+
+from array import array
+from collections.abc import Iterator, MutableSequence
+
+import numpy as np
+
+from pl_bpsp.problem import Instance, Spins
+
+_RED, _BLUE, _STAR = 1, -1, 0
+_END = -1  # As an index, this is the spare last entry of the list of links.
+
+
+def red_first(instance: Instance) -> Spins:
+    return np.ones(instance.n_models, dtype=np.int64)
+
+
+def greedy(instance: Instance) -> Spins:
+    spins = array("b")
+    colour = _RED
+    for model in instance.models.tolist():
+        if model == len(spins):
+            spins.append(colour)
+        else:
+            colour = -spins[model]
+    return np.array(spins, dtype=np.int64)
+
+
+def recursive_greedy(instance: Instance) -> Spins:
+    line = _ShrinkingLine(instance)
+    colours = array("b", bytes(instance.n_cars))
+    for last, first in line.regrow(np.flatnonzero(~instance.is_first)[::-1].tolist()):
+        left, right = line.left[first], line.right[first]
+        if left == _END:
+            colour = _RED if right == last else colours[right]
+        elif right == last or colours[left] == colours[right]:
+            colour = colours[left]
+        else:
+            colour = -colours[line.left[last]]
+        colours[first], colours[last] = colour, -colour
+    return np.array(colours, dtype=np.int64)[instance.is_first]
+
+
+def recursive_star_greedy(instance: Instance) -> Spins:
+    """The rules differ from the paper's appendix; the manual's page on conventions says how."""
+    line = _ShrinkingLine(instance)
+    colours = array("b", bytes(instance.n_cars))
+    for first, second in line.regrow(np.flatnonzero(instance.is_first).tolist()):
+        left, right, following = line.left[second], line.right[second], line.right[first]
+        if right == _END:
+            colour = _RED
+        elif left == first:
+            colour = -colours[right]
+        elif colours[left] == colours[right]:
+            colour = -colours[left]
+        else:
+            colour = colours[following]
+            star, other = (left, right) if colours[left] == _STAR else (right, left)
+            if colours[star] == _STAR and colours[other] == colour:
+                colours[star], colours[line.partners[star]] = -colour, colour
+        colours[first], colours[second] = colour, -colour
+        if _is_indifferent(line, colours, following):
+            colours[following] = colours[line.partners[following]] = _STAR
+    spins = np.array(colours, dtype=np.int64)[instance.is_first]
+    return np.where(spins == _STAR, _RED, spins)
+
+
+class _ShrinkingLine:
+    """The cars as a linked list, from which models are taken out and put back in O(1)."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.partners = array("i", instance.partners.tolist())
+        self.left = array("i", range(-1, instance.n_cars))
+        self.right = array("i", [*range(1, instance.n_cars), _END, _END])
+
+    def regrow(self, cars: list[int]) -> Iterator[tuple[int, int]]:
+        """Remove these cars with their partners, then yield each pair as it is put back."""
+        left, right = self.left, self.right
+        for car in cars:
+            for gone in (car, self.partners[car]):
+                right[left[gone]], left[right[gone]] = right[gone], left[gone]
+        for car in reversed(cars):
+            for back in (self.partners[car], car):
+                right[left[back]] = left[right[back]] = back
+            yield car, self.partners[car]
+
+
+def _is_indifferent(line: _ShrinkingLine, colours: MutableSequence[int], car: int) -> bool:
+    """Whether a model's two colours can be exchanged without changing the swap count."""
+    partner = line.partners[car]
+    around = line.left[car], line.right[car], line.left[partner], line.right[partner]
+    if _END in around or partner in around:
+        return False
+    a, b, c, d = (colours[neighbour] for neighbour in around)
+    return _STAR not in (a, b, c, d) and (a == b == c == d or (a != b and c != d))

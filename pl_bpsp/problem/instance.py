@@ -1,0 +1,187 @@
+"""A line of cars, and the encoding of its colourings as spins."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Set
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pl_bpsp._checks import brief, check_integer
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem.ising import IsingModel, Spins
+from pl_bpsp.problem.offenders import describe_offenders
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MAX_MODELS = 5_000_000
+
+
+class Instance:
+    """A line of 2n cars in which each of n models appears twice.
+
+    Args:
+        sequence: The model of each car, in order. Labels are any hashable values.
+
+    Attributes:
+        labels: The n labels in order of first appearance: ``labels[i]`` is spin i and wire i.
+        models: For each of the 2n cars, the index of its model in ``labels``.
+        is_first: For each car, whether it is the first of its model.
+
+    >>> instance = Instance(["C5", "C1", "C1", "C3", "C5", "C3"])
+    >>> instance.labels
+    ('C5', 'C1', 'C3')
+    >>> instance.colouring([1, 1, -1]).tolist()
+    [1, 1, -1, -1, -1, 1]
+    >>> instance.swaps([1, 1, -1])
+    2
+    """
+
+    def __init__(self, sequence: Iterable[Hashable]) -> None:
+        cars = _as_list(sequence)
+        index: dict[Hashable, int] = {}
+        try:
+            models = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
+        except TypeError as error:
+            raise InputError(f"labels must be hashable, such as str or int ({error})") from None
+        if not cars or np.any(np.bincount(models) != 2):
+            raise InputError(describe_offenders(cars))
+        self.labels: tuple[Hashable, ...] = tuple(index)
+        self.models: NDArray[np.int64] = models
+        # Models are numbered as they appear, so a first car is one that raises the maximum.
+        self.is_first: NDArray[np.bool_] = np.diff(np.maximum.accumulate(models), prepend=-1) > 0
+        self.models.flags.writeable = self.is_first.flags.writeable = False
+
+    @classmethod
+    def random(cls, n_models: int, seed: int | None = None) -> Self:
+        """A uniformly random line of the models 0 … n − 1. A seed always gives the same line."""
+        check_integer("n_models", n_models, 1, MAX_MODELS)
+        if seed is not None:
+            check_integer("seed", seed, 0)
+        return cls(np.random.default_rng(seed).permutation(2 * n_models) // 2)
+
+    @property
+    def n_models(self) -> int:
+        """n, which is also the number of spins and of wires."""
+        return len(self.labels)
+
+    @property
+    def n_cars(self) -> int:
+        """2n."""
+        return len(self.models)
+
+    @property
+    def sequence(self) -> tuple[Hashable, ...]:
+        """The label of each car, in order."""
+        return tuple(map(self.labels.__getitem__, self.models.tolist()))
+
+    @property
+    def partners(self) -> NDArray[np.int64]:
+        """For each car, the index of the other car of its model."""
+        first, second = np.argsort(self.models, kind="stable").reshape(-1, 2).T
+        return (first + second)[self.models] - np.arange(self.n_cars)
+
+    @property
+    def eta(self) -> NDArray[np.int64]:
+        """η for each of the 2n − 1 gaps: 1 between a first car and a second car, else 0."""
+        return (self.is_first[1:] != self.is_first[:-1]).astype(np.int64)
+
+    def colouring(self, spins: ArrayLike) -> Spins:
+        """Expand spins of shape (..., n) to the colours of the 2n cars: +1 red, −1 blue."""
+        spins = _as_signs("spins", spins, self.n_models)
+        return spins[..., self.models] * np.where(self.is_first, 1, -1)
+
+    def spins(self, colouring: ArrayLike) -> Spins:
+        """The spins of a valid colouring, given as 2n values of ±1 or a string of r and b."""
+        if isinstance(colouring, str):
+            colouring = [{"r": 1, "b": -1}.get(letter, letter) for letter in colouring]
+        colours = _as_signs("colouring", colouring, self.n_cars)
+        spins = colours[..., self.is_first]
+        wrong = (self.colouring(spins) != colours).reshape(-1, self.n_cars).any(axis=0)
+        if wrong.any():
+            labels = [self.labels[model] for model in np.sort(self.models[wrong])]
+            more = f" and {len(labels) - 10:,} more" if len(labels) > 10 else ""
+            named = ", ".join(map(brief, labels[:10]))
+            raise InputError(f"models painted twice in one colour: {named}{more}")
+        return spins
+
+    def swaps(self, spins: ArrayLike) -> Any:
+        """The number of colour changes: an int, or an array for spins of shape (..., n)."""
+        return count_swaps(self.colouring(spins))
+
+    def ising(self) -> IsingModel:
+        """The Ising model whose energy is the swap count."""
+        return self._ising
+
+    def maxcut_graph(self) -> nx.Graph:
+        """The weighted graph on which swaps = ``graph.graph["red_first_swaps"]`` − cut weight.
+
+        Node i is spin i and has the attribute ``label``; edges have the attribute ``weight``.
+        """
+        import networkx as nx
+
+        model = self.ising()
+        graph = nx.Graph(red_first_swaps=int(self.eta.sum()))
+        graph.add_nodes_from((spin, {"label": label}) for spin, label in enumerate(self.labels))
+        graph.add_weighted_edges_from(np.column_stack([model.edges, model.weights]).tolist())
+        return graph
+
+    @cached_property
+    def _ising(self) -> IsingModel:
+        # A gap between colours c and c' costs (1 − c c') / 2, and c c' = (−1)^η z z'.
+        gaps = np.column_stack([self.models[:-1], self.models[1:]])
+        return IsingModel.from_terms(self.n_models, gaps, 2 * self.eta - 1, len(gaps) / 2)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Instance):
+            return NotImplemented
+        return self.labels == other.labels and np.array_equal(self.models, other.models)
+
+    def __hash__(self) -> int:
+        return hash((self.labels, self.models.tobytes()))
+
+    def __repr__(self) -> str:
+        if self.n_models > 12:
+            return f"<Instance of {self.n_models:,} models>"
+        return f"Instance({list(self.sequence)!r})"
+
+
+def check_instance(value: object) -> None:
+    if not isinstance(value, Instance):
+        raise InputError(
+            f"instance must be an Instance, not {brief(value)}; "
+            "build one with Instance(sequence) or read_instance(path)"
+        )
+
+
+def count_swaps(colouring: NDArray[Any]) -> Any:
+    """The colour changes along the last axis."""
+    swaps = np.count_nonzero(colouring[..., 1:] != colouring[..., :-1], axis=-1)
+    return swaps if colouring.ndim > 1 else int(swaps)
+
+
+def _as_list(sequence: Any) -> list[Hashable]:
+    if isinstance(sequence, Set | Mapping | PathLike) or not isinstance(sequence, Iterable):
+        raise InputError(
+            f"sequence must list the cars in order, not {brief(sequence)}; "
+            "see also Instance.random(n_models) and read_instance(path)"
+        )
+    if hasattr(sequence, "tolist"):
+        return list(sequence.tolist())
+    return [car.item() if isinstance(car, np.generic) else car for car in sequence]
+
+
+def _as_signs(name: str, values: Any, length: int) -> Spins:
+    signs = np.asarray(values)
+    if signs.shape[-1:] != (length,):
+        raise InputError(f"{name} must have {length} entries, not the shape {signs.shape}")
+    if signs.dtype.kind not in "iuf" or np.any(np.abs(signs) != 1):
+        raise InputError(
+            f"{name} must hold only +1 and -1 (for measured bits use 1 - 2 * bits), "
+            f"not {brief(signs.ravel()[:8].tolist())}"
+        )
+    return signs.astype(np.int64, copy=False)

@@ -1,0 +1,81 @@
+"""An Ising model without fields, on a sparse graph with whole-number weights."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Spins = NDArray[np.int64]
+"""Values of ±1. A spin of +1 (qubit state 0) paints a model's first car red."""
+
+
+@dataclass(frozen=True, eq=False)
+class IsingModel:
+    """``energy(z) = offset + Σ couplings[e] · z[u] · z[v]`` over the edges ``e = (u, v)``.
+
+    Attributes:
+        n_spins: The number of spins, isolated ones included.
+        edges: Shape (m, 2), with u < v, sorted.
+        weights: The MaxCut weights W, shape (m,): whole numbers, none of them zero.
+        offset: The constant term.
+    """
+
+    n_spins: int
+    edges: NDArray[np.int64]
+    weights: NDArray[np.int64]
+    offset: float
+
+    def __post_init__(self) -> None:
+        self.edges.flags.writeable = self.weights.flags.writeable = False
+
+    @classmethod
+    def from_terms(
+        cls, n_spins: int, pairs: ArrayLike, weights: ArrayLike, offset: float = 0.0
+    ) -> Self:
+        """Sum terms ``weight / 2 · z[u] · z[v]`` that may repeat, cancel or have u = v.
+
+        >>> model = IsingModel.from_terms(3, [(1, 0), (0, 1), (2, 2)], [1, 2, 1])
+        >>> model.edges.tolist(), model.couplings.tolist(), model.offset
+        ([[0, 1]], [1.5], 0.5)
+        """
+        u, v = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
+        weights = np.asarray(weights, dtype=np.int64)
+        loops = u == v
+        keys = np.minimum(u, v) * n_spins + np.maximum(u, v)
+        keys, term = np.unique(keys[~loops], return_inverse=True)
+        sums = np.bincount(term, weights[~loops], len(keys)).astype(np.int64)
+        edges = np.column_stack(np.divmod(keys[sums != 0], n_spins))
+        return cls(n_spins, edges, sums[sums != 0], offset + float(weights[loops].sum()) / 2)
+
+    @property
+    def couplings(self) -> NDArray[np.float64]:
+        """J = W / 2, shape (m,)."""
+        return self.weights / 2
+
+    def energy(self, spins: ArrayLike) -> Any:
+        """The energy of spins of shape (..., n). For an instance's model it is the swap count."""
+        spins = np.asarray(spins)
+        u, v = self.edges.T
+        return self.offset + (spins[..., u] * spins[..., v]) @ self.couplings
+
+    def without_isolated_spins(self) -> tuple[NDArray[np.int64], "IsingModel"]:
+        """The spins that have an edge, and the same model on those alone, renumbered in order."""
+        coupled, ends = np.unique(self.edges, return_inverse=True)
+        return coupled, IsingModel(len(coupled), ends.reshape(-1, 2), self.weights, self.offset)
+
+    def merged(self, kept: int, removed: int, sign: int) -> "IsingModel":
+        """The model under the constraint z[removed] = sign · z[kept], which isolates `removed`."""
+        u, v = self.edges.T
+        moves = (u == removed) | (v == removed)
+        touched = moves | (u == kept) | (v == kept)
+        ends = self.edges[touched]
+        weights = self.weights[touched] * np.where(moves[touched], sign, 1)
+        star = self.from_terms(self.n_spins, np.where(ends == removed, kept, ends), weights)
+        # Only a few edges change, so splice them in where a fresh sort would be slower.
+        keys = (u * self.n_spins + v)[~touched]
+        new_keys = star.edges @ [self.n_spins, 1]
+        places = np.searchsorted(keys, new_keys)
+        edges = np.column_stack(np.divmod(np.insert(keys, places, new_keys), self.n_spins))
+        weights = np.insert(self.weights[~touched], places, star.weights)
+        return IsingModel(self.n_spins, edges, weights, self.offset + star.offset)
