@@ -1,0 +1,45 @@
+"""Good QAOA angles without training."""
+
+import json
+from importlib.resources import files
+
+import numpy as np
+
+from pl_bpsp._checks import check_integer
+from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.problem import Instance, check_instance
+
+
+def infinite_size_angles(depth: int) -> Angles:
+    """The angles that minimise `infinite_size_ratio` up to depth 8; beyond, those of 8, stretched.
+
+    >>> infinite_size_angles(1).gamma.round(4)  # π / 6
+    array([0.5236])
+    """
+    check_integer("depth", depth, 1, 10_000)
+    table = json.loads(files(__package__).joinpath("infinite_size_angles.json").read_text())
+    row = table["depths"][:depth][-1]
+    return stretched(Angles(row["gamma"], row["beta"]), depth)
+
+
+def stretched(angles: Angles, depth: int) -> Angles:
+    """Resample QAOA's two schedules to another depth."""
+    old, new = np.linspace(0, 1, len(angles.gamma)), np.linspace(0, 1, depth)
+    return Angles(np.interp(new, old, angles.gamma), np.interp(new, old, angles.beta))
+
+
+def qaoa_angles(instance: Instance, depth: int = 1) -> Angles:
+    """`QAOA`'s default angles: this instance's best at depth 1, else `infinite_size_angles`.
+
+    Depth 1 is solved in closed form, so it works at any n.
+
+    >>> qaoa_angles(Instance.random(10_000, seed=0)).beta.round(2)  # −π / 8
+    array([-0.39])
+    """
+    check_instance(instance)
+    check_integer("depth", depth, 1)
+    if depth > 1:
+        return infinite_size_angles(depth)
+    from pl_bpsp.analytic.level_one import LevelOne
+
+    return LevelOne(instance.ising()).best_angles()

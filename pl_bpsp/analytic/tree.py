@@ -1,0 +1,63 @@
+"""QAOA at depth p on an infinitely long random line, whose graph is locally the 4-regular tree.
+
+The recursion is that of Basso et al., arXiv:2110.14206. It sums over paths
+a = (a₁ … a_p, a₀, a₋p … a₋₁) of ±1; each sum is an XOR convolution, done by Walsh–Hadamard.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pl_bpsp._checks import brief, check_memory
+from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.errors import InputError
+
+_BRANCHES = 3
+
+
+def infinite_size_ratio(angles: Angles) -> jax.Array:
+    """QAOA's expected ratio as n → ∞, for angles of shape (p,). Differentiable; costs p² 4^p.
+
+    >>> import pl_bpsp as bpsp
+    >>> round(float(bpsp.infinite_size_ratio(bpsp.infinite_size_angles(3))), 3)
+    0.503
+    """
+    fields = angles if isinstance(angles, Angles) else Angles(None)
+    gamma, beta = (jnp.asarray(0.0 if a is None else a) * 1.0 for a in fields[:2])
+    if gamma.ndim != 1 or gamma.shape != beta.shape or not len(gamma) or fields.alpha is not None:
+        raise InputError(
+            f"angles must be Angles(gamma, beta) of one shape (p,), not {brief(angles)}"
+        )
+    check_memory(f"the tree of depth {len(gamma)}", 256 * len(gamma) << 2 * len(gamma), "use less")
+    return _ratio(gamma, beta)
+
+
+@jax.jit
+def _ratio(gamma: jax.Array, beta: jax.Array) -> jax.Array:
+    depth = len(gamma)
+    places = np.arange(2 * depth + 1)
+    paths = 1 - 2 * (jnp.arange(2 ** len(places))[:, None] >> places & 1).astype(jnp.int8)
+    turns = jnp.concatenate([beta, -beta[::-1]])
+    agree = paths[:, 1:] == paths[:, :-1]
+    weight = jnp.where(agree, jnp.cos(turns), 1j * jnp.sin(turns)).prod(axis=1) / 2
+    phases = jnp.concatenate([gamma, jnp.zeros(1, gamma.dtype), -gamma[::-1]])
+    kernel = _walsh_hadamard(jnp.exp(0.5j * (paths * phases).sum(axis=1))) / len(paths)
+
+    def convolve(values: jax.Array) -> jax.Array:
+        return _walsh_hadamard(kernel * _walsh_hadamard(values))
+
+    def grow(_: int, subtree: jax.Array) -> jax.Array:
+        grown = convolve(weight * subtree) ** _BRANCHES
+        # This sum is 1. Dividing by it stops rounding errors from tripling at every level.
+        return grown / jnp.sum(weight * grown)
+
+    end = paths[:, depth] * weight * jax.lax.fori_loop(0, depth, grow, jnp.ones_like(weight))
+    return 1 + jnp.sum(end * convolve(end)).real
+
+
+def _walsh_hadamard(values: jax.Array) -> jax.Array:
+    def butterfly(_: int, values: jax.Array) -> jax.Array:
+        even, odd = values.reshape(-1, 2).T
+        return jnp.concatenate([even + odd, even - odd])
+
+    return jax.lax.fori_loop(0, len(values).bit_length() - 1, butterfly, values)
