@@ -1,0 +1,195 @@
+"""Find the gates that can affect a few wires, and name that subcircuit up to symmetry."""
+
+import heapq
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_bpsp.circuits.paulis import Word
+from pl_bpsp.circuits.templates import PaintShopLayers, Rotation
+
+# X on a wire leaves |+⟩ and RX alone, and reverses these rotations.
+_REVERSED_BY_X = {"IsingZZ", "RY", "RZ"}
+_ROTATIONS = _REVERSED_BY_X | {"RX"}
+DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
+WITHOUT_EFFECT = {"Barrier", "GlobalPhase", "Identity"}
+
+
+class Gate(NamedTuple):
+    """A gate whose angle is `sign` times something named by `angle`.
+
+    Equal names mean the same variable, not merely the same value, so that gradients stay right.
+    """
+
+    name: str
+    wires: tuple[Hashable, ...]
+    angle: Hashable
+    sign: int
+    build: Callable[[], Operator]
+
+
+def read_gates(operations: Iterable[Operator]) -> Iterator[Gate]:
+    for operation in operations:
+        if isinstance(operation, PaintShopLayers):
+            yield from read_gates(qml.Hadamard(wire) for wire in operation.wires)
+            for rotation in operation.rotations():
+                angle = (id(operation), rotation.group, rotation.entry, abs(rotation.scale))
+                build = cache(partial(_build_rotation, operation, rotation))
+                sign = 1 if rotation.scale > 0 else -1
+                yield Gate(rotation.gate.__name__, rotation.wires, angle, sign, build)
+        elif operation.name in WITHOUT_EFFECT:
+            continue
+        elif len(operation.wires) > 2 and operation.has_decomposition:
+            yield from read_gates(operation.decomposition())
+        elif operation.name == "MultiRZ" and len(operation.wires) == 2:
+            yield from read_gates([qml.IsingZZ(*operation.data, wires=operation.wires)])
+        else:
+            yield _plain_gate(operation)
+
+
+def _build_rotation(layers: PaintShopLayers, rotation: Rotation) -> Operator:
+    angle = getattr(layers.angles, rotation.group)[rotation.entry]
+    return rotation.gate(rotation.scale * angle, wires=rotation.wires)
+
+
+def _plain_gate(operation: Operator) -> Gate:
+    angle: Hashable = id(operation)
+    sign = 1
+    if operation.name in _ROTATIONS:
+        (value,) = operation.data
+        if qml.math.requires_grad(value) or qml.math.is_abstract(value) or qml.math.ndim(value):
+            angle = ("variable", id(value))
+        else:
+            angle, sign = ("constant", abs(float(value))), -1 if value < 0 else 1
+    elif not operation.data and not operation.hyperparameters:
+        angle = None
+    return Gate(operation.name, tuple(operation.wires), angle, sign, lambda: operation)
+
+
+class Circuit:
+    """A list of gates, indexed by wire so that a cone costs only its own size."""
+
+    def __init__(self, gates: Iterable[Gate]) -> None:
+        self._gates = list(gates)
+        self._on_wire: dict[Hashable, list[int]] = defaultdict(list)
+        for time, gate in enumerate(self._gates):
+            for wire in gate.wires:
+                self._on_wire[wire].append(time)
+
+    def cone(self, word: Word) -> list[Gate]:
+        """The gates that do not commute with the word as it evolves backwards in time."""
+        # A wire is in the cone either through Z alone, which diagonal gates ignore, or in full.
+        in_full: dict[Hashable, bool] = {}
+        pending: list[int] = []
+
+        def reach(wire: Hashable, time: int, full: bool) -> None:
+            if wire not in in_full:
+                times = self._on_wire[wire]
+                for earlier in times[: bisect_left(times, time)]:
+                    heapq.heappush(pending, -earlier)
+            in_full[wire] = full or in_full.get(wire, False)
+
+        for wire, letter in word.items():
+            reach(wire, len(self._gates), letter != "Z")
+        kept: dict[int, Gate] = {}
+        while pending:
+            time = -heapq.heappop(pending)
+            gate = self._gates[time]
+            diagonal = gate.name in DIAGONAL
+            if not diagonal or any(in_full.get(wire) for wire in gate.wires):
+                kept[time] = gate
+                for wire in gate.wires:
+                    reach(wire, time, not diagonal)
+        return list(reversed(kept.values()))
+
+
+class Shape(NamedTuple):
+    """A cone's identity.
+
+    Attributes:
+        key: Equal keys mean equal expectations, once each is multiplied by its `sign`.
+        sign: What the change of gauge does to the measured word.
+        positions: The new number of each wire.
+    """
+
+    key: Hashable
+    sign: int
+    positions: dict[Hashable, int]
+
+
+def shape(cone: list[Gate], word: Word) -> Shape:
+    """Relabel a cone and fix its gauge. The key spells out the result, so it never errs."""
+    # Gates commute unless a non-diagonal gate on a shared wire stands between them. Counting
+    # those on each wire describes the circuit whatever order its list happens to have.
+    passed: Counter[Hashable] = Counter()
+    stages = []
+    for gate in cone:
+        stages.append(tuple(passed[wire] for wire in gate.wires))
+        passed.update(() if gate.name in DIAGONAL else gate.wires)
+    flips = _walk(cone, word)
+    positions = {wire: position for position, wire in enumerate(flips)}
+    if not _has_gauge_freedom(cone, flips):
+        flips = dict.fromkeys(flips, 1)
+
+    spelled: Counter[Hashable] = Counter()
+    for gate, stage in zip(cone, stages, strict=True):
+        sign = gate.sign
+        for wire in gate.wires if gate.name in _REVERSED_BY_X else ():
+            sign *= flips[wire]
+        places = [(positions[wire], count) for wire, count in zip(gate.wires, stage, strict=True)]
+        places = sorted(places) if gate.name == "IsingZZ" else places
+        spelled[gate.name, gate.angle, sign, tuple(places)] += 1
+    measured = frozenset((positions[wire], letter) for wire, letter in word.items())
+    reversals = sum(flips[wire] < 0 for wire, letter in word.items() if letter != "X")
+    return Shape((frozenset(spelled.items()), measured), (-1) ** reversals, positions)
+
+
+def _has_gauge_freedom(cone: list[Gate], wires: Iterable[Hashable]) -> bool:
+    """Whether every wire starts in |+⟩ and then meets only rotations."""
+    waiting = set(wires)
+    for gate in cone:
+        if gate.name == "Hadamard" and gate.wires[0] in waiting:
+            waiting.remove(gate.wires[0])
+        elif gate.name not in _ROTATIONS or not waiting.isdisjoint(gate.wires):
+            return False
+    return not waiting
+
+
+def _walk(cone: list[Gate], word: Word) -> dict[Hashable, int]:
+    """The wires breadth first, each with the flip that makes the gate leading to it positive.
+
+    Ties go by colour refinement, so that equal cones are nearly always walked alike.
+    """
+    links: dict[Hashable, list[tuple[Hashable, Gate]]] = {wire: [] for wire in word}
+    for gate in cone:
+        for wire in gate.wires:
+            links.setdefault(wire, []).extend(
+                (other, gate) for other in gate.wires if other != wire
+            )
+    colours: dict[Hashable, Any] = {wire: word.get(wire, "") for wire in links}
+    for _ in range(3):
+        seen = {
+            wire: (
+                colours[wire],
+                sorted((colours[other], repr(gate.angle)) for other, gate in near),
+            )
+            for wire, near in links.items()
+        }
+        ranks = sorted(seen.values())
+        colours = {wire: ranks.index(signature) for wire, signature in seen.items()}
+
+    flips: dict[Hashable, int] = {}
+    for root in sorted(word, key=colours.__getitem__):
+        queue = [] if root in flips else [root]
+        flips.setdefault(root, 1)
+        for wire in queue:
+            for other, gate in sorted(links[wire], key=lambda link: colours[link[0]]):
+                if other not in flips:
+                    flips[other] = flips[wire] * gate.sign
+                    queue.append(other)
+    return flips

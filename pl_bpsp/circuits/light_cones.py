@@ -1,0 +1,108 @@
+"""The transform that evaluates a wide, shallow circuit on a small device."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.tape import QuantumScript
+
+from pl_bpsp.circuits.cones import Circuit, Gate, read_gates, shape
+from pl_bpsp.circuits.paulis import Word, pauli_terms
+from pl_bpsp.errors import InputError
+
+_DEFAULT_WIRES = 26  # A state vector of 1 GiB, and enough for any cone of depth 2.
+
+
+@qml.transform
+def light_cones(
+    tape: QuantumScript, wires: int | Sequence[Hashable] | None = None
+) -> tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]:
+    """Split expectations of Pauli sums into one small circuit for each term's light cone.
+
+    An edge's cone has at most 8 wires at depth 1 and 26 at depth 2. Cones that are the same up to
+    relabelling and a gauge of signs run once.
+
+    Args:
+        tape: A QNode, a quantum function or a tape.
+        wires: The wires that the cones may use, or their number. By default they are those of the
+            QNode's device, or else 26.
+
+    >>> import pennylane as qml, pl_bpsp as bpsp
+    >>> instance = bpsp.Instance.random(100, seed=0)
+    >>> @bpsp.light_cones
+    ... @qml.qnode(qml.device("lightning.qubit", wires=8))
+    ... def expectation(angles):
+    ...     bpsp.qaoa_circuit(instance, angles)
+    ...     return qml.expval(bpsp.hamiltonian(instance))
+    >>> angles = bpsp.Angles(gamma=[0.5], beta=[-0.4])
+    >>> bool(abs(expectation(angles) - bpsp.qaoa_cost(instance)(angles)) < 1e-3)
+    True
+    """
+    wires = _DEFAULT_WIRES if wires is None else wires
+    available = range(wires) if isinstance(wires, int) else list(wires)
+    sums = [pauli_terms(measurement, "light_cones") for measurement in tape.measurements]
+    if any(isinstance(operation, qml.ops.MidMeasure) for operation in tape.operations):
+        raise InputError("light_cones cannot follow mid-circuit measurements")
+    tapes: list[QuantumScript] = []
+    known: dict[Hashable, tuple[int, int]] = {}
+
+    def source(word: Word) -> tuple[int, int]:
+        """Which result holds the word's expectation, and with what sign. The last result is 1."""
+        if not word:
+            return -1, 1
+        cone = circuit.cone(word)
+        width = len({*word, *(wire for gate in cone for wire in gate.wires)})
+        if width > len(available):
+            raise InputError(
+                f"the light cone of the term on wires {list(word)} spans {width} wires, and only "
+                f"{len(available)} are available; use a wider device or fewer layers"
+            )
+        key, sign, positions = shape(cone, word)
+        if key not in known:
+            known[key] = len(tapes), sign
+            wire_map = {wire: available[position] for wire, position in positions.items()}
+            tapes.append(_cone_tape(cone, word, wire_map, tape.shots))
+        return known[key][0], known[key][1] * sign
+
+    with qml.QueuingManager.stop_recording():
+        circuit = Circuit(read_gates(tape.operations))
+        sources = [
+            np.array([source(word) for _, word in terms], int).reshape(-1, 2) for terms in sums
+        ]
+
+    def combine_one(results: Sequence[Any]) -> Any:
+        values = qml.math.stack([*results, qml.math.ones_like(results[0])] if results else [1.0])
+        totals = tuple(
+            qml.math.dot(
+                qml.math.T(values[found[:, 0]]), qml.math.stack([c for c, _ in terms]) * found[:, 1]
+            )
+            for terms, found in zip(sums, sources, strict=True)
+        )
+        return totals if len(totals) > 1 else totals[0]
+
+    def combine(results: Sequence[Any]) -> Any:
+        if tape.shots.has_partitioned_shots:
+            return tuple(combine_one([r[k] for r in results]) for k in range(tape.shots.num_copies))
+        return combine_one(results)
+
+    return tapes, combine
+
+
+@light_cones.custom_qnode_transform
+def _on_the_devices_wires(transform: Any, qnode: qml.QNode, args: Any, kwargs: Any) -> qml.QNode:
+    if not args and kwargs.get("wires") is None and qnode.device.wires:
+        kwargs = {"wires": tuple(qnode.device.wires)}
+    return transform.default_qnode_transform(qnode, args, kwargs)
+
+
+def _cone_tape(
+    cone: list[Gate], word: Word, wire_map: dict[Hashable, Hashable], shots: Any
+) -> QuantumScript:
+    operations = [gate.build().map_wires(wire_map) for gate in cone]
+    measured = qml.pauli.PauliWord({wire_map[wire]: letter for wire, letter in word.items()})
+    tape = QuantumScript(operations, [qml.expval(measured.operation())], shots=shots)
+    tape.trainable_params = qml.math.get_trainable_indices(
+        tape.get_parameters(trainable_only=False)
+    )
+    return tape

@@ -1,0 +1,27 @@
+"""Read a measurement as a weighted sum of Pauli words."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pennylane as qml
+
+from pl_bpsp._checks import brief
+from pl_bpsp.errors import InputError
+
+Word = dict[Hashable, str]
+"""The letter X, Y or Z on each wire that has one. The identity is empty."""
+
+
+def pauli_terms(measurement: Any, reader: str) -> list[tuple[Any, Word]]:
+    """Each term's coefficient and word. `reader` names who is asking, for the error."""
+    is_expectation = isinstance(measurement, qml.measurements.ExpectationMP)
+    sentence = getattr(measurement.obs, "pauli_rep", None) if is_expectation else None
+    if sentence is None:
+        raise InputError(
+            f"{reader} takes only qml.expval of Pauli words and their sums, "
+            f"not {brief(measurement)}"
+        )
+    for word, coefficient in sentence.items():
+        if not qml.math.is_abstract(coefficient) and abs(qml.math.imag(coefficient)) > 1e-12:
+            raise InputError(f"{reader} needs real coefficients, but {word} has {coefficient}")
+    return [(qml.math.real(coefficient), dict(word)) for word, coefficient in sentence.items()]

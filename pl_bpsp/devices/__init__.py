@@ -1,0 +1,1 @@
+"""Choosing, seeding and sampling a device; the QNode builders; the closed-form device."""

@@ -1,0 +1,165 @@
+"""Read a tape as Hadamards, then ZZ rotations, then single-qubit gates, or say why it is not."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_bpsp.analytic.angles import Array
+from pl_bpsp.analytic.formula import measured_axis, only_layer
+from pl_bpsp.circuits.cones import DIAGONAL, WITHOUT_EFFECT
+from pl_bpsp.circuits.templates import PaintShopLayers
+from pl_bpsp.devices.catalogue import CLOSED_FORM
+from pl_bpsp.errors import InputError
+
+PAULIS = "XYZ"
+_PAULI_MATRICES = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_VECTORISED = (qml.RX, qml.RY, qml.RZ, qml.PhaseShift, qml.Rot)
+
+
+class UnsupportedCircuitError(InputError, qml.exceptions.DeviceError):
+    """The closed form does not cover this tape. It is PennyLane's `DeviceError` too."""
+
+
+def refuse(reason: str) -> NoReturn:
+    raise UnsupportedCircuitError(
+        f"{CLOSED_FORM} runs Hadamards, then ZZ rotations, then single-qubit gates, and returns "
+        f"exact expectations of Pauli terms on one or two wires; {reason}"
+    )
+
+
+class OneLayer:
+    """A circuit of the shape that the closed form covers. Qubits are numbered as in `wires`."""
+
+    def __init__(self, operations: list[Operator], wires: list[Hashable]) -> None:
+        self.qubits = {wire: qubit for qubit, wire in enumerate(wires)}
+        self._in_plus = np.zeros(len(wires), dtype=bool)
+        self._closed_by: dict[int, str] = {}
+        self._pairs: list[tuple[int, int]] = []
+        self._thetas: list[Array] = []
+        self._templates: list[tuple[Array, PaintShopLayers]] = []
+        self._singles: dict[int, list[Operator]] = defaultdict(list)
+        with qml.QueuingManager.stop_recording():
+            for operation in operations:
+                self._read(operation, operation.name)
+            # A qubit that never had its Hadamard is |0⟩ = H|+⟩.
+            for qubit in np.flatnonzero(~self._in_plus).tolist():
+                self._singles[qubit].insert(0, qml.Hadamard(0))
+
+    def _read(self, operation: Operator, name: str) -> None:
+        qubits = [self.qubits[wire] for wire in operation.wires]
+        if operation.name in WITHOUT_EFFECT:
+            return
+        if isinstance(operation, PaintShopLayers):
+            self._read_template(operation, qubits)
+        elif len(qubits) == 2 and _is_zz(operation):
+            self._read_zz(operation, qubits)
+        elif len(qubits) == 1 and _is_unitary(operation):
+            (qubit,) = qubits
+            if operation.name == "Hadamard" and self._is_fresh(qubit):
+                self._in_plus[qubit] = True
+                return
+            self._singles[qubit].append(operation)
+            if operation.name not in DIAGONAL:  # Diagonal gates commute with later ZZ rotations.
+                self._closed_by.setdefault(qubit, name)
+        elif operation.has_decomposition and not isinstance(operation, qml.CNOT):
+            for part in operation.decomposition():
+                self._read(part, name)
+        else:
+            refuse(f"it cannot run {name} on wires {operation.wires.tolist()[:8]}")
+
+    def _is_fresh(self, qubit: int) -> bool:
+        return not self._in_plus[qubit] and qubit not in self._singles
+
+    def _read_zz(self, operation: Operator, qubits: list[int]) -> None:
+        for qubit, wire in zip(qubits, operation.wires, strict=True):
+            if not self._in_plus[qubit]:
+                refuse(f"wire {wire!r} has a ZZ rotation but does not start with a Hadamard")
+            if qubit in self._closed_by:
+                refuse(
+                    f"wire {wire!r} has a ZZ rotation after {self._closed_by[qubit]}, "
+                    "which is a depth above 1"
+                )
+        self._pairs.append((qubits[0], qubits[1]))
+        self._thetas.append(operation.data[0])
+
+    def _read_template(self, layers: PaintShopLayers, qubits: list[int]) -> None:
+        depth = layers.ansatz.checked(layers.model, layers.angles)[1]
+        if depth > 1:
+            refuse(f"this {layers.label()} circuit has depth {depth}, not 1")
+        if not all(map(self._is_fresh, qubits)):
+            refuse(f"the {layers.label()} template must come first on its wires")
+        self._in_plus[qubits] = True
+        self._closed_by.update(dict.fromkeys(qubits, f"the {layers.label()} template"))
+        self._templates.append((np.array(qubits), layers))
+
+    def entangler(self) -> tuple[Array, Array]:
+        """The edges, each of them once, and their angles θ."""
+        pairs = [np.array(self._pairs, dtype=int).reshape(-1, 2)]
+        thetas = [jnp.array(self._thetas)] if self._thetas else []
+        for qubits, layers in self._templates:
+            pairs.append(qubits[layers.model.edges])
+            thetas.append(jnp.asarray(layers.gate_angles().zz[0]))
+        ends = np.concatenate(pairs)
+        theta = jnp.concatenate(thetas) * 1.0 if thetas else jnp.zeros(0)
+        edges, edge = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)
+        if len(edges) == len(ends):
+            return ends, theta
+        return edges, jnp.zeros(len(edges), theta.dtype).at[edge].add(theta)
+
+    def axes(self, paulis: str, dtype: Array) -> Array:
+        """Shape (3, paulis, qubits): what each Pauli measures, seen from before the mixer."""
+        wanted = PAULIS if self._singles else paulis
+        start = np.eye(3)[:, [PAULIS.index(pauli) for pauli in wanted], None]
+        axes = jnp.broadcast_to(jnp.asarray(start, dtype), (3, len(wanted), len(self.qubits)))
+        for qubits, layers in self._templates:
+            _, rx, ry = only_layer(layers.gate_angles())
+            turned = jnp.array([measured_axis(pauli, rx, ry) for pauli in wanted], dtype).swapaxes(
+                0, 1
+            )
+            is_all = np.array_equal(qubits, np.arange(len(self.qubits)))
+            axes = turned if is_all else axes.at[..., qubits].set(turned)
+
+        # The k-th gates of all qubits that are of one kind are applied together.
+        batches: dict[tuple[int, type], dict[int, Operator]] = defaultdict(dict)
+        for qubit, gates in self._singles.items():
+            for position, gate in enumerate(gates):
+                batches[position, type(gate)][qubit] = gate
+        for _, batch in sorted(batches.items(), key=lambda item: item[0][0]):
+            rotations = _bloch_rotations(list(batch.values())).astype(dtype)
+            qubits = np.array(list(batch))
+            axes = axes.at[..., qubits].set(
+                jnp.einsum("kpq,aqk->apk", rotations, axes[..., qubits])
+            )
+        return axes[:, np.array([wanted.index(pauli) for pauli in paulis])]
+
+
+def _is_unitary(operation: Operator) -> bool:
+    if not operation.has_matrix:
+        return False
+    if isinstance(operation, qml.operation.Operation):
+        return True
+    matrix = operation.matrix()
+    return not qml.math.is_abstract(matrix) and np.allclose(matrix @ matrix.conj().T, np.eye(2))
+
+
+def _is_zz(operation: Operator) -> bool:
+    is_pauli_zz = operation.hyperparameters.get("pauli_word") == "ZZ"
+    return operation.name in ("IsingZZ", "MultiRZ") or (
+        operation.name == "PauliRot" and is_pauli_zz
+    )
+
+
+def _bloch_rotations(gates: list[Operator]) -> Array:
+    """For each gate U, the matrix R in U† σ_p U = Σ_q R_pq σ_q."""
+    if type(gates[0]) in _VECTORISED:
+        columns = zip(*(gate.data for gate in gates), strict=True)
+        matrices = gates[0].compute_matrix(*(jnp.array(column) * 1.0 for column in columns))
+    else:
+        matrices = jnp.array([gate.matrix() for gate in gates])
+    paulis = _PAULI_MATRICES
+    return jnp.einsum("kba,pbc,kcd,qda->kpq", matrices.conj(), paulis, matrices, paulis).real / 2

@@ -1,0 +1,94 @@
+"""Ready QNodes for the expected swap count, on any device."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pennylane as qml
+
+from pl_bpsp.analytic.angles import QAOA_ANSATZ, Angles, Ansatz, Mixer
+from pl_bpsp.circuits.hamiltonian import hamiltonian
+from pl_bpsp.circuits.templates import circuit_gates, template
+from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
+from pl_bpsp.devices.derivatives import without_silent_zeros
+from pl_bpsp.devices.target import Target
+from pl_bpsp.errors import BPSPWarning
+from pl_bpsp.problem import Instance, check_instance
+
+
+def xqaoa_qnode(
+    instance: Instance,
+    device: Any = LIGHTNING,
+    mixer: Mixer = "x=y",
+    *,
+    shots: int | None = None,
+    diff_method: str | None = "best",
+    seed: int | None = None,
+    device_options: Mapping[str, Any] | None = None,
+) -> qml.QNode:
+    """A QNode from `Angles` of any depth to XQAOA's expected swap count, measured in one circuit.
+
+    Its second derivative is right with backpropagation and on ``bpsp.closedform``, and raises
+    an error otherwise.
+
+    Args:
+        instance: The line of cars.
+        device: A PennyLane name, or a device object with at least n wires.
+        mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
+        shots: The number of samples, or None for the exact expectation.
+        diff_method: As for ``qml.QNode``. The default is the best that the device has.
+        seed: Seeds a named device in its own way, or warns that it cannot.
+        device_options: Keywords for ``qml.device``. A ``qml.NoiseModel`` as ``noise_model`` is
+            applied to the circuit instead.
+
+    >>> import pl_bpsp as bpsp
+    >>> instance = bpsp.Instance.random(8, seed=0)
+    >>> angles = bpsp.random_angles(instance, seed=0)
+    >>> qnode = bpsp.xqaoa_qnode(instance, "lightning.qubit")
+    >>> bool(abs(qnode(angles) - bpsp.xqaoa_cost(instance)(angles)) < 1e-4)
+    True
+    """
+    target = Target(device, device_options, shots)
+    return expectation_qnode(instance, Ansatz(mixer), target, diff_method, seed)
+
+
+def qaoa_qnode(
+    instance: Instance,
+    device: Any = LIGHTNING,
+    *,
+    shots: int | None = None,
+    diff_method: str | None = "best",
+    seed: int | None = None,
+    device_options: Mapping[str, Any] | None = None,
+) -> qml.QNode:
+    """A QNode from `Angles` of shape (p,) to QAOA's expected swap count. See `xqaoa_qnode`."""
+    target = Target(device, device_options, shots)
+    return expectation_qnode(instance, QAOA_ANSATZ, target, diff_method, seed)
+
+
+def expectation_qnode(
+    instance: Instance,
+    ansatz: Ansatz,
+    target: Target,
+    diff_method: str | None = "best",
+    seed: int | None = None,
+) -> qml.QNode:
+    check_instance(instance)
+    target.check(instance.n_models)
+    if seed is not None and target.shots and not target.can_be_seeded:
+        warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=3)
+    model, wires = instance.ising(), target.wires(instance.n_models)
+    device = target.open(instance.n_models, seed)
+    observable = hamiltonian(instance, wires)
+    is_closed_form = target.name == CLOSED_FORM
+
+    def expected_swaps(angles: Angles) -> Any:
+        # Single gates serve drawing, noise and transforms best; only the closed form wants arrays.
+        if is_closed_form:
+            template(model, ansatz, angles, wires)
+        else:
+            circuit_gates(model, ansatz.gates(model, angles), wires)
+        return qml.expval(observable)
+
+    qnode = qml.QNode(expected_swaps, device, diff_method=diff_method, shots=target.shots)
+    return without_silent_zeros(target.with_noise(qnode))

@@ -1,0 +1,138 @@
+"""The one way to name a device, and the checks that come before it is opened."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pl_bpsp._checks import brief, check_integer, check_memory
+from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
+from pl_bpsp.devices.secrets import scrub
+from pl_bpsp.errors import InputError
+
+_AT_ANY_SIZE = (
+    "at this size use XQAOA or RQAOA without a device, which run in closed form; for depth-1 "
+    "expectations there are qaoa_cost, the device bpsp.closedform (with shots=None) and light_cones"
+)
+# Simulators keep a second copy for sampling or for the adjoint method.
+_BYTES_PER_AMPLITUDE = 2 * 16
+
+
+@dataclass(frozen=True)
+class Target:
+    """A PennyLane name with its options, or a device object, and the shots for each circuit."""
+
+    device: Any
+    options: Mapping[str, Any] | None = field(default=None, repr=False)
+    shots: int | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.is_named or hasattr(self.device, "execute")):
+            kind = type(self.device).__name__
+            raise InputError(f"device must be a PennyLane name or device, not of the type {kind}")
+        if self.options is not None and not isinstance(self.options, Mapping):
+            raise InputError(f"device_options must be a dict, not a {type(self.options).__name__}")
+        if self.options and not self.is_named:
+            raise InputError("device_options go with a device's name, not with a device object")
+        if "shots" in (self.options or {}):
+            raise InputError("shots is not a device option; give it as shots= or --shots")
+        if self.shots is not None:
+            check_integer("shots", self.shots, 1)
+
+    @property
+    def is_named(self) -> bool:
+        return isinstance(self.device, str)
+
+    @property
+    def name(self) -> str:
+        return device_name(self.device)
+
+    @property
+    def traits(self) -> Traits:
+        return traits(self.name)
+
+    @property
+    def can_be_seeded(self) -> bool:
+        return bool(self._seed_options(0))
+
+    def check(self, n_wires: int) -> None:
+        """Refuse a run that cannot work, before anything is opened or trained."""
+        if self.is_named:
+            check_installed(self.name)
+        if self.shots is None and self.traits.shots == "required":
+            raise InputError(f"the device {self.name} needs shots; give shots= or --shots")
+        if self.shots is not None and self.traits.shots == "never":
+            raise InputError(
+                f"the device {self.name} gives exact expectations and cannot sample; "
+                "use shots=None (--shots none), or a device such as lightning.qubit"
+            )
+        own = self._own_wires()
+        if own is not None and len(own) < n_wires:
+            raise InputError(
+                f"the device {self.name} has {len(own)} wires, and this needs {n_wires}; "
+                f"give it more wires, or {_AT_ANY_SIZE}"
+            )
+        if own is not None and self.traits.ordered_wires and own != list(range(len(own))):
+            raise InputError(
+                f"the device {self.name} mixes up its bits unless its wires are 0, 1, 2, … in "
+                f"order, not {brief(own)}; open it with wires={len(own)}"
+            )
+        if self.traits.state_axes and "method" not in (self.options or {}):
+            simulated = n_wires if own is None else len(own)
+            needed = _BYTES_PER_AMPLITUDE << (simulated * self.traits.state_axes)
+            check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
+
+    def wires(self, n_wires: int) -> list[Hashable]:
+        """The wire of each spin: its own number if the device has that, else the device's order."""
+        own, numbers = self._own_wires(), list(range(n_wires))
+        return [*numbers] if own is None or set(numbers) <= set(own) else own[:n_wires]
+
+    def open(self, n_wires: int, seed: int | None) -> Any:
+        if not self.is_named:
+            return self.device
+        import pennylane as qml
+
+        seeding = {} if seed is None else self._seed_options(seed % 2**31)
+        options = {"wires": n_wires, **seeding, **(self.options or {})}
+        if self._noise_model() is not None:
+            del options["noise_model"]
+        try:
+            options |= self.traits.resolving(options) if self.traits.resolving else {}
+            return qml.device(self.name, **options)
+        except Exception as error:
+            cause = self.explain(error)
+        # Raised out here, so that the provider's unscrubbed error is not chained to ours.
+        raise InputError(f"the device {self.name} could not be opened with these options: {cause}")
+
+    def with_noise(self, circuit: Any) -> Any:
+        """A QNode or a tape with the option's noise. Noise on a device can go unnoticed."""
+        import pennylane as qml
+
+        if (noise := self._noise_model()) is None:
+            return circuit
+        noisy = qml.add_noise(circuit, noise)
+        return noisy if isinstance(circuit, qml.QNode) else noisy[0][0]
+
+    def _noise_model(self) -> Any:
+        import pennylane as qml
+
+        noise = (self.options or {}).get("noise_model")
+        return noise if isinstance(noise, qml.NoiseModel) else None
+
+    def explain(self, error: BaseException, opened: Any = None) -> str:
+        """A provider's error as one line without credentials."""
+        text = scrub(f"{type(error).__name__}: {error}", self.options, self.device, opened)
+        return " ".join(text.split())
+
+    def _seed_options(self, seed: int) -> dict[str, Any]:
+        seeding = self.traits.seeding if self.is_named else None
+        return seeding(seed, self.options or {}) if seeding else {}
+
+    def _own_wires(self) -> list[Hashable] | None:
+        wires = (self.options or {}).get("wires") if self.is_named else self.device.wires
+        if isinstance(wires, int):
+            return list(range(wires))
+        return None if wires is None else list(wires)
+
+    def unseeded_notice(self) -> str:
+        reason = "cannot be seeded" if self.is_named else "is an object and keeps its own seed"
+        return f"the device {self.name} {reason}, so the seed does not fix its samples"

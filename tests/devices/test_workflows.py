@@ -1,0 +1,159 @@
+"""What a run costs, and what survives when the device fails."""
+
+import traceback
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+import pl_bpsp as bpsp
+from pl_bpsp.analytic.angles import Ansatz
+from pl_bpsp.devices.meter import Meter, gates_to_send
+from pl_bpsp.devices.target import Target
+from tests.support import PAPER, assert_close, optimum
+
+TOKEN = "made-up-0123456789"
+
+
+class Recorder(qml.devices.DefaultQubit):
+    """A stand-in for a provider that logs what it is sent, and fails after a while."""
+
+    def __init__(self, wires=None, fails_after=np.inf, api_key=None, seed=0):
+        super().__init__(wires=wires, seed=seed)
+        self.tapes, self.fails_after, self.api_key = [], fails_after, api_key
+
+    def execute(self, circuits, execution_config=None):
+        if len(self.tapes) >= self.fails_after:
+            raise ConnectionError(f"queue closed for {self.api_key}, Bearer abcdefgh12345")
+        self.tapes += circuits
+        return super().execute(circuits, execution_config)
+
+    def usage(self):
+        pairs = sum(len(gate.wires) == 2 for tape in self.tapes for gate in tape.operations)
+        return bpsp.Usage(
+            len(self.tapes), sum(tape.shots.total_shots for tape in self.tapes), pairs
+        )
+
+
+pytestmark = pytest.mark.filterwarnings("ignore::pl_bpsp.BPSPWarning")
+WORKFLOWS = {
+    "sample xqaoa": lambda **device: bpsp.XQAOA(**device),
+    "sample qaoa": lambda **device: bpsp.QAOA(depth=2, **device),
+    "spsa": lambda **device: bpsp.XQAOA(training=bpsp.SPSA(steps=4), restarts=2, **device),
+    "shift": lambda **device: bpsp.QAOA(training=bpsp.ParameterShift(steps=2), **device),
+    "rqaoa": lambda **device: bpsp.RQAOA(cutoff=2, **device),
+}
+
+
+@pytest.mark.parametrize("name", WORKFLOWS)
+def test_the_dry_run_sends_nothing_and_bounds_the_real_one(name):
+    device = Recorder()
+    method = WORKFLOWS[name](device=device, shots=50)
+    planned = bpsp.dry_run(PAPER, method, seed=0)
+    assert not device.tapes
+    sent = bpsp.solve(PAPER, method, seed=0).usage
+    assert sent == device.usage()
+    assert (sent.circuits, sent.shots) == (planned.circuits, planned.shots)
+    assert sent.two_qubit_gates <= planned.two_qubit_gates
+    assert sent == planned or not name.startswith("sample")
+
+
+@pytest.mark.parametrize("name", WORKFLOWS)
+def test_a_budget_is_never_exceeded(name):
+    device = Recorder()
+    needed = bpsp.dry_run(PAPER, WORKFLOWS[name](device=device, shots=50), seed=0).shots
+    with pytest.raises(bpsp.InputError, match="nothing was sent"):
+        bpsp.solve(PAPER, WORKFLOWS[name](device=device, shots=50, shot_budget=needed - 1))
+    assert not device.tapes
+    bpsp.solve(PAPER, WORKFLOWS[name](device=device, shots=50, shot_budget=needed), seed=0)
+    assert device.usage().shots <= needed
+
+
+def test_the_meter_holds_the_budget_by_itself():
+    meter = Meter(PAPER, Target(Recorder(), shots=60), seed=0, budget=100)
+    gates = Ansatz().gates(PAPER.ising(), bpsp.random_angles(PAPER, seed=0))
+    meter.sample(PAPER.ising(), gates)
+    with pytest.raises(bpsp.DeviceFailureError, match="budget"):
+        meter.sample(PAPER.ising(), gates)
+
+
+def test_trivial_gates_are_left_out_without_changing_the_state():
+    model, angles = PAPER.ising(), bpsp.random_angles(PAPER, seed=0)
+    angles.gamma[:4] = np.array([0, 2 * np.pi, np.pi, -3 * np.pi]) / model.weights[:4]
+    angles.beta[0] = np.pi
+    sent = gates_to_send(model, Ansatz().gates(model, angles), range(6))
+    names = [gate.name for gate in sent]
+    assert (names.count("IsingZZ"), names.count("RX")) == (len(model.edges) - 4, 5)
+    tapes = [
+        qml.tape.QuantumScript(g, [qml.probs(range(6))])
+        for g in (sent, [bpsp.xqaoa_circuit(PAPER, angles)])
+    ]
+    assert_close(*qml.execute(tapes, qml.device("default.qubit")))
+
+
+@pytest.mark.parametrize("name", ["spsa", "shift", "rqaoa"])
+def test_a_failure_carries_the_best_so_far_and_no_credential(name, caplog):
+    device = Recorder(fails_after=2, api_key=TOKEN)
+    with pytest.raises(
+        bpsp.DeviceFailureError, match="circuit 3: ConnectionError: queue closed"
+    ) as caught:
+        bpsp.solve(PAPER, WORKFLOWS[name](device=device, shots=50), seed=0)
+    error = caught.value
+    assert PAPER.swaps(PAPER.spins(error.colouring)) == error.swaps <= 6
+    assert error.colouring[0] == 1
+    assert error.angles.gamma is not None
+    assert error.__context__ is None
+    shown = "".join(traceback.format_exception(error)) + caplog.text
+    assert TOKEN not in shown
+    assert "abcdefgh12345" not in shown
+
+
+def test_credentials_in_options_reach_no_result_or_message(monkeypatch, cli, tmp_path):
+    monkeypatch.setattr(qml, "device", lambda _, **options: Recorder(**options))
+    flags = ["--random", 4, "--method", "qaoa", "--json", "--device-option", f"api_key={TOKEN}"]
+    status, out, _ = cli("solve", *flags)
+    assert status == 0
+    assert '"api_key":"<hidden>"' in out
+    status, out, err = cli("solve", *flags, "--device-option", "fails_after=0")
+    assert status == 1
+    assert '"angles"' in out
+    assert TOKEN not in out + err + repr(bpsp.QAOA(device_options={"api_key": TOKEN}))
+
+
+@pytest.mark.parametrize("kind", [bpsp.XQAOA, bpsp.QAOA])
+def test_parameter_shift_estimates_the_true_gradient(kind):
+    import jax
+
+    instance = bpsp.Instance("ABCABC")
+    is_qaoa = kind is bpsp.QAOA
+    start = (
+        bpsp.Angles(np.array([0.2]), np.array([0.5]))
+        if is_qaoa
+        else bpsp.random_angles(instance, seed=0)
+    )
+    gradient = jax.grad((bpsp.qaoa_cost if is_qaoa else bpsp.xqaoa_cost)(instance))(start)
+    method = kind(
+        training=bpsp.ParameterShift(steps=1), start=start, device="default.qubit", shots=200_000
+    )
+    result = bpsp.solve(instance, method, seed=0)
+    norm = np.linalg.norm(np.concatenate(gradient[:2]))
+    assert result.history.gradient_norm[0] == pytest.approx(norm, abs=0.03)
+    assert np.sign(start.beta - result.angles.beta).tolist() == np.sign(gradient.beta).tolist()
+
+
+@pytest.mark.parametrize(
+    "training", [bpsp.SPSA(steps=100), bpsp.ParameterShift(steps=10)], ids=repr
+)
+def test_training_on_the_device_lowers_the_exact_cost(training):
+    start = bpsp.random_angles(PAPER, seed=0)
+    method = bpsp.XQAOA(training=training, start=start, device="lightning.qubit", shots=200)
+    assert bpsp.solve(PAPER, method, seed=0).expectation < bpsp.xqaoa_cost(PAPER)(start) - 0.7
+
+
+@pytest.mark.parametrize("device", ["bpsp.closedform", "lightning.qubit"])
+def test_an_exact_device_gives_what_the_closed_form_gives(device):
+    instance = bpsp.Instance.random(10, seed=2)
+    assert bpsp.solve(instance, bpsp.XQAOA(device=device), seed=0).swaps == optimum(instance)
+    ours, theirs = (bpsp.solve(instance, bpsp.RQAOA(cutoff=5, device=d)) for d in (None, device))
+    assert [step.pair for step in ours.eliminations] == [step.pair for step in theirs.eliminations]
+    assert_close(*([step.correlation for step in result.eliminations] for result in (ours, theirs)))
