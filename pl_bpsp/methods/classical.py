@@ -1,0 +1,112 @@
+"""The classical methods: the paper's four heuristics, and two yardsticks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._run import Run
+from pl_bpsp.classical import heuristics
+from pl_bpsp.classical.annealing import anneal
+from pl_bpsp.methods.solution import Solution
+from pl_bpsp.problem import Instance, Spins
+
+
+@dataclass(frozen=True)
+class RedFirst:
+    """Paint every model's first car red. The ratio tends to 2/3."""
+
+    def colour(self, instance: Instance, run: Run) -> Spins:
+        """The hook that `solve` calls."""
+        return heuristics.red_first(instance)
+
+
+@dataclass(frozen=True)
+class Greedy:
+    """Keep the colour until a second car forces a swap. The ratio tends to 1/2."""
+
+    def colour(self, instance: Instance, run: Run) -> Spins:
+        """The hook that `solve` calls."""
+        return heuristics.greedy(instance)
+
+
+@dataclass(frozen=True)
+class RecursiveGreedy:
+    """Take models off the line's end, and colour each as it returns. The ratio tends to 2/5."""
+
+    def colour(self, instance: Instance, run: Run) -> Spins:
+        """The hook that `solve` calls."""
+        return heuristics.recursive_greedy(instance)
+
+
+@dataclass(frozen=True)
+class RecursiveStarGreedy:
+    """Recursive greedy that puts off choices that do not matter yet. The ratio is about 0.37."""
+
+    def colour(self, instance: Instance, run: Run) -> Spins:
+        """The hook that `solve` calls."""
+        return heuristics.recursive_star_greedy(instance)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Solve the instance's weighted MaxCut with CP-SAT.
+
+    The result has a `lower_bound`, and `proven_optimal` says whether it reaches that. A search
+    that the time limit cuts short returns its best colouring, which then depends on the machine.
+
+    Args:
+        time_limit: In seconds.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), bpsp.Exact())
+    >>> result.swaps, result.lower_bound, result.proven_optimal
+    (4, 4, True)
+    """
+
+    time_limit: float = 60.0
+
+    def __post_init__(self) -> None:
+        check_real("time_limit", self.time_limit)
+
+    def colour(self, instance: Instance, run: Run) -> Solution:
+        """The hook that `solve` calls."""
+        from pl_bpsp.classical.exact import maximum_cut
+
+        spins, bound = maximum_cut(instance, self.time_limit, _small_seed(run.seed))
+        return Solution(
+            spins=spins, lower_bound=bound, proven_optimal=instance.swaps(spins) == bound
+        )
+
+
+@dataclass(frozen=True)
+class SimulatedAnnealing:
+    """Simulated annealing by the optional package ``dwave-samplers``, the strongest known peer.
+
+    Args:
+        sweeps: Updates of each spin in one restart.
+        restarts: Independent runs, of which the best is kept.
+    """
+
+    sweeps: int = 1000
+    restarts: int = 1
+
+    def __post_init__(self) -> None:
+        check_integer("sweeps", self.sweeps, 1, 10**8)
+        check_integer("restarts", self.restarts, 1)
+
+    def colour(self, instance: Instance, run: Run) -> Solution:
+        """The hook that `solve` calls."""
+        restart_swaps: list[int] = []
+        for restart in range(self.restarts):
+            spins = anneal(instance.ising(), self.sweeps, _small_seed(run.seed, restart))
+            restart_swaps.append(instance.swaps(spins))
+            if restart_swaps[-1] == min(restart_swaps):
+                best = spins
+            run.advance(1 / self.restarts)
+        return Solution(spins=best, restart_swaps=np.array(restart_swaps))
+
+
+def _small_seed(*entropy: int) -> int:
+    """Both solvers take only 31 bits."""
+    return int(np.random.default_rng(entropy).integers(2**31 - 1))

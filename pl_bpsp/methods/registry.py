@@ -1,0 +1,25 @@
+"""The built-in methods and trainings by the names that the command line uses."""
+
+from pl_bpsp.methods import classical
+from pl_bpsp.methods.rqaoa import RQAOA
+from pl_bpsp.methods.settings import method_name
+from pl_bpsp.methods.variational import QAOA, XQAOA
+from pl_bpsp.training.annealed import Annealed
+from pl_bpsp.training.lbfgs import LBFGS
+from pl_bpsp.training.on_device import SPSA, ParameterShift
+
+METHODS: dict[str, type] = {
+    method_name(kind): kind
+    for kind in (
+        XQAOA,
+        QAOA,
+        RQAOA,
+        classical.RedFirst,
+        classical.Greedy,
+        classical.RecursiveGreedy,
+        classical.RecursiveStarGreedy,
+        classical.Exact,
+        classical.SimulatedAnnealing,
+    )
+}
+TRAININGS: dict[str, type] = {kind.name: kind for kind in (Annealed, LBFGS, ParameterShift, SPSA)}

@@ -1,0 +1,56 @@
+"""A method's name and settings as plain data, fit to be stored and shown."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.devices.catalogue import device_name
+from pl_bpsp.devices.secrets import HIDDEN, is_secret, scrub
+from pl_bpsp.training.task import Training
+
+
+def method_name(kind: type) -> str:
+    """The class's name in lower case with hyphens."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", kind.__name__).lower()
+
+
+def _by_type(value: Any) -> str:
+    return f"<{type(value).__name__}>"
+
+
+def settings_of(method: Any, stand_in: Callable[[Any], str] = _by_type) -> dict[str, Any]:
+    """The fields of a dataclass, or else the public attributes.
+
+    Credentials are hidden, and `stand_in` names each object that is not data.
+    """
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Training):
+            return {"name": value.name, **settings_of(value, stand_in)}
+        if isinstance(value, Angles):
+            return plain(value._asdict())
+        if isinstance(value, Mapping):
+            return {
+                str(k): HIDDEN if v is not None and is_secret(k) else plain(v)
+                for k, v in value.items()
+            }
+        if type(value) in (list, tuple):
+            return [plain(item) for item in value]
+        if hasattr(value, "tolist"):
+            return plain(value.tolist())
+        if isinstance(value, str):
+            return scrub(value)
+        if isinstance(value, float) and not math.isfinite(value):
+            return str(value)
+        return value if value is None or isinstance(value, int | float) else stand_in(value)
+
+    if dataclasses.is_dataclass(method):
+        fields = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}
+    else:
+        fields = getattr(method, "__dict__", {})
+    if hasattr(fields.get("device"), "execute") and stand_in is _by_type:
+        fields = {**fields, "device": device_name(fields["device"])}
+    return plain({name: value for name, value in fields.items() if not name.startswith("_")})

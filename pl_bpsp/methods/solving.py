@@ -1,0 +1,116 @@
+"""The one verb, and its dry run."""
+
+import os
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from pl_bpsp import __version__
+from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._run import Run, fresh_seed, usable_cores
+from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.devices.records import Usage
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.ansatz_method import AnsatzMethod
+from pl_bpsp.methods.device_use import DeviceUse
+from pl_bpsp.methods.result import Result
+from pl_bpsp.methods.settings import method_name, settings_of
+from pl_bpsp.methods.solution import Method, Solution
+from pl_bpsp.methods.variational import XQAOA
+from pl_bpsp.problem import Instance, check_instance
+
+
+def solve(
+    instance: Instance,
+    method: Method | None = None,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """Colour a line.
+
+    Args:
+        instance: The line of cars.
+        method: One of this package's methods, or your own `Method`. The default is ``XQAOA()``.
+        seed: The same seed gives the same result. None draws one, which the result records.
+        threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
+        progress: Called now and then with the fraction of the work that is done.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), seed=0)
+    <Result of xqaoa: 4 swaps for 6 models, ratio 0.6667>
+    """
+    method = XQAOA() if method is None else method
+    run = _prepare(instance, method, seed, threads, progress)
+    started = time.perf_counter()
+    outcome = method.colour(instance, run)
+    seconds = time.perf_counter() - started
+    solution = outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
+    if np.ndim(solution.spins) != 1:
+        raise InputError(
+            f"{type(method).__name__}.colour must return n spins, not {brief(outcome)}"
+        )
+    spins = instance.spins(instance.colouring(solution.spins))
+    run.advance(1)
+    return Result(
+        **{name: getattr(solution, name) for name in Solution.__annotations__ if name != "spins"},
+        spins=spins * spins[0],
+        instance=instance,
+        method=method_name(type(method)),
+        settings=settings_of(method),
+        seed=run.seed,
+        seconds=seconds,
+        version=__version__,
+    )
+
+
+def dry_run(instance: Instance, method: Method, *, seed: int | None = None) -> Usage:
+    """What `solve` would send to the method's device, which is not opened.
+
+    After local training the figures are exact for the same seed. For training on the device and
+    for RQAOA, where later circuits depend on earlier shots, they are upper bounds.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.dry_run(bpsp.Instance("ABCDACBD"), bpsp.QAOA(depth=3, shots=500))
+    Usage(circuits=1, shots=500, two_qubit_gates=...)
+    """
+    run = _prepare(instance, method, seed, None, None)
+    if not isinstance(method, DeviceUse) or method.device is None:
+        return Usage()
+    method._check_device(instance)
+    return method._usage(instance, run)
+
+
+def local_angles(instance: Instance, method: AnsatzMethod, seed: int | None) -> Angles:
+    """The angles that `solve` would end with, found without the method's device."""
+    return method._local_angles(instance, _prepare(instance, method, seed, None, None))
+
+
+def check_method(method: object) -> None:
+    if isinstance(method, type):
+        raise InputError(f"method must be an object, not a class; write {method.__name__}()")
+    if not callable(getattr(method, "colour", None)):
+        raise InputError(
+            "method must be one such as XQAOA() or Greedy(), or an object with the hook "
+            f"colour(instance, run), not {brief(method)}"
+        )
+
+
+def _prepare(
+    instance: Instance,
+    method: Method,
+    seed: int | None,
+    threads: int | None,
+    progress: Callable[[float], object] | None,
+) -> Run:
+    check_instance(instance)
+    check_method(method)
+    if seed is not None:
+        check_integer("seed", seed, 0)
+    if threads is None:
+        limit = os.environ.get("NUMBA_NUM_THREADS", "")
+        threads = int(limit) if limit.isdigit() else usable_cores()
+    check_integer("threads", threads, 1)
+    return Run(fresh_seed() if seed is None else int(seed), threads, progress, seed is not None)

@@ -1,0 +1,95 @@
+"""XQAOA and QAOA."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pl_bpsp.analytic.angles import QAOA_ANSATZ, Angles, Ansatz, Mixer
+from pl_bpsp.analytic.qaoa_angles import qaoa_angles
+from pl_bpsp.devices.catalogue import LIGHTNING
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.ansatz_method import AnsatzMethod
+from pl_bpsp.problem import Instance
+from pl_bpsp.training.annealed import Annealed
+from pl_bpsp.training.lbfgs import LBFGS
+
+_RESTARTS_THROUGH_A_QNODE = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class XQAOA(AnsatzMethod):
+    """The expressive QAOA, with an angle for every gate (Vijendran et al., arXiv:2302.04479).
+
+    The colouring is read from the trained state's correlations, or is the best of the shots if
+    there are any. No local search follows.
+
+    Args:
+        mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
+        depth: Depth 1 trains in closed form at any size. Deeper circuits train through their QNode:
+            on `device` if that is an exact local simulator, and otherwise on Lightning.
+        training: `Annealed` (the default at depth 1), `LBFGS` (the default above it), `Optax` or
+            a bare Optax optimiser; or `ParameterShift` or `SPSA`, which train on the device.
+        restarts: By default 32 for `Annealed`, 100 for `LBFGS` and 8 for `Optax`, but at most 4
+            above depth 1; and 1 on a device, or where a full `start` leaves nothing random.
+        start: The first angles. The training draws the groups that are None.
+        freeze: Groups, such as ``("gamma",)``, that stay at their `start`, or else at zero.
+        callback: Called with a `Step` at every step of every restart. It limits training to
+            one thread.
+        device: A PennyLane name or device that runs the trained circuit. None uses no device.
+        device_options: Keywords for ``qml.device``.
+        shots: For each circuit. None reads exact correlations from the device.
+        shot_budget: A run that could take more shots than this is refused before it sends any.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.XQAOA(device="lightning.qubit", shots=100)
+    >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), method, seed=0).samples
+    Samples(histogram={4: 100}, seeded=True)
+    """
+
+    mixer: Mixer = "x=y"
+
+    @property
+    def _ansatz(self) -> Ansatz:
+        return Ansatz(self.mixer)
+
+    def __post_init__(self) -> None:
+        if self.training is None:
+            object.__setattr__(self, "training", Annealed() if self.depth == 1 else LBFGS())
+        super().__post_init__()
+        if self.restarts is None:
+            object.__setattr__(self, "restarts", self._default_restarts())
+
+    def _default_restarts(self) -> int:
+        drawn = [g for g in self._ansatz.groups if getattr(self.start, g, None) is None]
+        if set(drawn) <= set(self.freeze) and not isinstance(self.training, Annealed):
+            return 1
+        usual = self.training.default_restarts
+        return usual if self.depth == 1 else min(usual, _RESTARTS_THROUGH_A_QNODE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class QAOA(AnsatzMethod):
+    """QAOA at any depth (Farhi et al., arXiv:1411.4028). The colouring is the best of the shots.
+
+    The angles are `qaoa_angles`, or `start` if that is given. A `training` improves on them for
+    this instance. The fields are those of `XQAOA`, without `mixer`, and with the defaults
+    ``training=None``, ``device="lightning.qubit"`` and ``shots=1000``.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), bpsp.QAOA(depth=3), seed=0)
+    <Result of qaoa: 4 swaps for 6 models, ratio 0.6667>
+    """
+
+    device: Any = LIGHTNING
+    shots: int | None = 1000
+
+    @property
+    def _ansatz(self) -> Ansatz:
+        return QAOA_ANSATZ
+
+    def __post_init__(self) -> None:
+        if self.device is None:
+            raise InputError(f"QAOA needs a device, such as {LIGHTNING!r}")
+        super().__post_init__()
+
+    def _default_start(self, instance: Instance) -> Angles:
+        return qaoa_angles(instance, self.depth)

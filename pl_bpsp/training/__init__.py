@@ -1,0 +1,1 @@
+"""Ways to find good angles. Their heavy imports load when they first train."""

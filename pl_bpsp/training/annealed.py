@@ -1,0 +1,91 @@
+"""Annealed training of XQAOA₁: its settings and its schedule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp._checks import brief, check_integer, check_real
+from pl_bpsp._run import Run
+from pl_bpsp.errors import InputError
+from pl_bpsp.training.task import Task, Trained, Training
+
+# θ couples two spins' products and is stiffer than the mixer angles, so it moves more gently.
+_GAMMA_RATE = 0.3
+_GAMMA_MOMENTUM = 0.75
+# The quiet steps at the end, which settle into the nearest minimum.
+_SETTLING_STEPS = 100
+_SETTLING_RULE = (0.4, 0.75, 0.0)
+
+
+@dataclass(frozen=True)
+class Annealed(Training):
+    """Noisy momentum descent under a fading transverse field, in a fused CPU kernel. Depth 1 only.
+
+    The gate angles θ, 2β and 2α start near zero and follow::
+
+        v ← μ v − η ∇(⟨H⟩ − Γ Σ⟨X⟩) + sqrt(η T (1 − μ²)) · noise;    angles ← angles + v
+
+    T and Γ change linearly from their first value to their second. Then come 100 steps on ⟨H⟩
+    alone, without noise.
+
+    Args:
+        steps: The number of noisy steps. Time is proportional to it.
+        step_size: η.
+        momentum: μ.
+        temperature: T at the first step and at the last.
+        field: Γ at the first step and at the last.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.XQAOA(training=bpsp.Annealed(steps=500))
+    >>> bpsp.solve(bpsp.Instance.random(500, seed=0), method, seed=0).ratio < 0.3
+    True
+    """
+
+    steps: int = 2000
+    step_size: float = 1.2
+    momentum: float = 0.96
+    temperature: tuple[float, float] = (0.11, 0.09)
+    field: tuple[float, float] = (1.2, 0.05)
+
+    name: ClassVar[str] = "annealed"
+    default_restarts: ClassVar[int] = 32
+
+    def __post_init__(self) -> None:
+        check_integer("steps", self.steps, 1, 10**7)
+        check_real("step_size", self.step_size, below=10)
+        check_real("momentum", self.momentum, zero=True, below=1)
+        for name in ("temperature", "field"):
+            ends = getattr(self, name)
+            if not isinstance(ends, tuple | list) or len(ends) != 2:
+                raise InputError(f"{name} must be two numbers, first and last, not {brief(ends)}")
+            for end in ends:
+                check_real(name, end, zero=True, below=100)
+            object.__setattr__(self, name, tuple(ends))
+
+    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
+        from pl_bpsp.training.batches import train_in_batches
+
+        return train_in_batches(task, run, *self._schedule(task))
+
+    def _schedule(self, task: Task) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The kernel's (η, μ, noise) for each step and group, and its field for each step."""
+        # A last step that does not move evaluates the final angles.
+        rules = np.zeros((self.steps + _SETTLING_STEPS + 1, len(task.ansatz.groups), 3), np.float32)
+        temperatures = np.linspace(*self.temperature, self.steps)
+        for column, group in enumerate(task.ansatz.groups):
+            if group in task.frozen:
+                continue
+            rate, momentum = self.step_size, self.momentum
+            if group == "gamma":
+                rate, momentum = _GAMMA_RATE * rate, min(momentum, _GAMMA_MOMENTUM)
+            noise = np.sqrt(rate * temperatures * (1 - momentum**2))
+            rules[: self.steps, column] = np.column_stack(
+                np.broadcast_arrays(rate, momentum, noise)
+            )
+            rules[self.steps : -1, column] = _SETTLING_RULE
+        fields = np.zeros(len(rules), np.float32)
+        fields[: self.steps] = np.linspace(*self.field, self.steps)
+        return rules, fields

@@ -1,0 +1,141 @@
+"""Compare gradient estimators with the closed form."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pennylane as qml
+
+from pl_bpsp._checks import check_choice, check_integer
+from pl_bpsp.analytic.angles import Angles, Ansatz, Circuit, Mixer, ansatz_named
+from pl_bpsp.analytic.costs import closed_form_cost
+from pl_bpsp.devices.catalogue import LIGHTNING
+from pl_bpsp.devices.qnodes import expectation_qnode
+from pl_bpsp.devices.target import Target
+from pl_bpsp.problem import Instance
+
+Estimator = Callable[[Angles, np.random.Generator], Angles]
+
+# Each estimator's device, PennyLane's name for it, and whether it takes shots.
+_BUILT_IN = {
+    "adjoint": (LIGHTNING, "adjoint", False),
+    "backprop": ("default.qubit", "backprop", False),
+    "parameter-shift": (LIGHTNING, "parameter-shift", False),
+    "parameter-shift-shots": (LIGHTNING, "parameter-shift", True),
+    "finite-diff": (LIGHTNING, "finite-diff", False),
+    "spsa": (LIGHTNING, "spsa", False),
+}
+
+
+@dataclass(frozen=True)
+class EstimatorReport:
+    """How one estimator fared. The last three figures are for a single gradient.
+
+    Attributes:
+        bias: The norm of the mean estimate's error. Even an unbiased estimator shows about
+            sqrt(variance / repeats).
+        variance: The estimates' variance, summed over the angles.
+        repeats: How many estimates were taken; 1 for a deterministic built-in estimator.
+        circuits: Circuits run, the forward pass included. None for a user's own estimator.
+        shots: Shots over those circuits.
+        seconds: The median wall time.
+    """
+
+    bias: float
+    variance: float
+    repeats: int
+    circuits: int | None
+    shots: int | None
+    seconds: float
+
+
+def compare_gradients(
+    instance: Instance,
+    angles: Angles,
+    estimators: Iterable[str] | Mapping[str, Estimator] = tuple(_BUILT_IN),
+    *,
+    circuit: Circuit = "xqaoa",
+    mixer: Mixer = "x=y",
+    shots: int = 1000,
+    repeats: int = 20,
+    seed: int | None = None,
+) -> dict[str, EstimatorReport]:
+    """Measure gradient estimators against the closed form, at depth 1 and in float64.
+
+    Args:
+        instance: The line of cars. The built-in estimators simulate its whole state vector.
+        angles: Where the gradient is taken.
+        estimators: Any of ``"adjoint"``, ``"backprop"``, ``"parameter-shift"``,
+            ``"parameter-shift-shots"``, ``"finite-diff"`` and ``"spsa"``, which are PennyLane's.
+            Or a dict of your own, at any size: functions of the angles and a NumPy generator that
+            return a gradient as `Angles`.
+        circuit: Whose gradient.
+        mixer: XQAOA's mixer.
+        shots: For each circuit of ``"parameter-shift-shots"``.
+        repeats: How many estimates a random estimator makes.
+        seed: Fixes the shots and the perturbations.
+
+    >>> import pl_bpsp as bpsp
+    >>> instance = bpsp.Instance.random(4, seed=0)
+    >>> angles = bpsp.random_angles(instance, seed=0)
+    >>> reports = bpsp.compare_gradients(instance, angles, ["adjoint"])
+    >>> reports["adjoint"].bias < 1e-10
+    True
+    """
+    check_integer("shots", shots, 1)
+    check_integer("repeats", repeats, 2)
+    ansatz = ansatz_named(circuit, mixer)
+    cost = closed_form_cost(instance, ansatz)
+    angles = jax.tree.map(lambda a: np.array(a, float), ansatz.checked(instance.ising(), angles)[0])
+    with jax.enable_x64(True):
+        exact = _flat(jax.grad(cost)(angles))
+    rng = np.random.default_rng(seed)
+
+    def report(estimator: Estimator, count: int, tracker: Any = None) -> EstimatorReport:
+        estimates, seconds = [], []
+        for _ in range(count):
+            started = time.perf_counter()
+            estimates.append(_flat(ansatz.checked(instance.ising(), estimator(angles, rng))[0]))
+            seconds.append(time.perf_counter() - started)
+        return EstimatorReport(
+            bias=float(np.linalg.norm(np.mean(estimates, axis=0) - exact)),
+            variance=float(np.var(estimates, axis=0, ddof=1).sum()) if count > 1 else 0.0,
+            repeats=count,
+            circuits=tracker and tracker.totals["executions"] // count,
+            shots=tracker and tracker.totals.get("shots", 0) // count,
+            seconds=float(np.median(seconds)),
+        )
+
+    def built_in(name: str) -> EstimatorReport:
+        device, method, sampled = _BUILT_IN[name]
+        target = Target(device, shots=shots if sampled else None)
+        qnode = expectation_qnode(instance, ansatz, target, method, int(rng.integers(2**31)))
+        if method == "spsa":
+            qnode = qnode.update(gradient_kwargs={"sampler_rng": rng})
+        with qml.Tracker(qnode.device) as tracker:
+            count = repeats if sampled or method == "spsa" else 1
+            return report(lambda at, _: _autograd_gradient(qnode, ansatz, at), count, tracker)
+
+    if isinstance(estimators, Mapping):
+        return {name: report(estimator, repeats) for name, estimator in estimators.items()}
+    names = [estimators] if isinstance(estimators, str) else list(estimators)
+    for name in names:
+        check_choice("each estimator", name, _BUILT_IN)
+    return {name: built_in(name) for name in names}
+
+
+def _autograd_gradient(qnode: qml.QNode, ansatz: Ansatz, angles: Angles) -> Angles:
+    """Autograd is float64 whatever JAX's setting, and finite differences need that."""
+
+    def as_angles(*arrays: Any) -> Angles:
+        return Angles(**dict(zip(ansatz.groups, arrays, strict=True)))
+
+    arrays = (qml.numpy.array(getattr(angles, group)) for group in ansatz.groups)
+    return as_angles(*qml.grad(lambda *arrays: qnode(as_angles(*arrays)))(*arrays))
+
+
+def _flat(angles: Angles) -> Any:
+    return np.concatenate([np.asarray(a, float).ravel() for a in angles if a is not None])

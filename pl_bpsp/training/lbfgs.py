@@ -1,0 +1,84 @@
+"""The paper's training. This is the only module that touches jaxopt, which is unmaintained."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._run import Run
+from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.training.task import Task, Trained, Training
+
+if TYPE_CHECKING:
+    from pl_bpsp.training.descent import Function, Point
+
+
+@dataclass(frozen=True)
+class LBFGS(Training):
+    """The paper's protocol: jaxopt's L-BFGS from angles drawn uniformly from [0, π).
+
+    Args:
+        steps: The most iterations for each restart.
+        memory: How many past steps model the curvature.
+        tolerance: A restart ends once the gradient's norm is below this.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.XQAOA(training=bpsp.LBFGS(), restarts=10)
+    >>> len(bpsp.solve(bpsp.Instance.random(20, seed=0), method, seed=0).restart_swaps)
+    10
+    """
+
+    steps: int = 500
+    memory: int = 10
+    tolerance: float = 1e-3
+
+    name: ClassVar[str] = "lbfgs"
+    default_restarts: ClassVar[int] = 100
+
+    def __post_init__(self) -> None:
+        check_integer("steps", self.steps, 1)
+        check_integer("memory", self.memory, 1, 1000)
+        check_real("tolerance", self.tolerance, zero=True)
+
+    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
+        from pl_bpsp.training.descent import Landscape, LineLandscape, descend
+
+        _import_jaxopt()  # Here, because silencing its warning is not safe among threads.
+        on_line = task.qnode is None and not task.ansatz.shared
+        return descend(self, (LineLandscape if on_line else Landscape)(task), task, run)
+
+    def _solver(self, function: Function, angles: Angles) -> tuple[Any, Any, Any]:
+        """jaxopt's solver on one flat vector, that vector, and the way back to `Angles`."""
+        from jax.flatten_util import ravel_pytree
+
+        flat, unravel = ravel_pytree(angles)
+        solver = _import_jaxopt().LBFGS(lambda x: function(unravel(x)), history_size=self.memory)
+        return solver, flat, unravel
+
+    def _begin(self, function: Function, angles: Angles) -> Point:
+        solver, flat, _ = self._solver(function, angles)
+        return self._point(angles, solver.init_state(flat))
+
+    def _step(self, function: Function, point: Point) -> Point:
+        solver, flat, unravel = self._solver(function, point.angles)
+        flat, state = solver.update(flat, point.state)
+        return self._point(unravel(flat), state)
+
+    def _point(self, angles: Angles, state: Any) -> Point:
+        # A flat cost is no reason to stop: long plateaus still end in a drop, worth 0.004 in ratio.
+        from pl_bpsp.training.descent import Point
+
+        norm = (state.grad**2).sum() ** 0.5
+        return Point(angles, state.value, norm, norm <= self.tolerance, state)
+
+
+@cache
+def _import_jaxopt() -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "JAXopt is no longer maintained")
+        import jaxopt
+    return jaxopt
