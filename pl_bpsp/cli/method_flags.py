@@ -1,0 +1,127 @@
+"""A method's fields as flags, and a method from those flags."""
+
+import argparse
+import ast
+import json
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+from pl_bpsp._checks import brief, check_choice
+from pl_bpsp.devices.secrets import is_secret
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.registry import METHODS, TRAININGS
+from pl_bpsp.methods.solution import Method
+
+FLAGS = {
+    "mixer": "xqaoa: x=y, xy, y or x",
+    "depth": "xqaoa, qaoa: the number of layers",
+    "training": f"xqaoa, qaoa: {', '.join(TRAININGS)}",
+    "restarts": "xqaoa, qaoa, simulated-annealing: runs to keep the best of",
+    "freeze": "xqaoa, qaoa: groups of angles not to train, such as gamma",
+    "steps": "any training: its steps",
+    "step_size": "annealed, parameter-shift, spsa: the step size",
+    "momentum": "annealed: the momentum",
+    "temperature": "annealed: FIRST,LAST",
+    "field": "annealed: the transverse field, FIRST,LAST",
+    "memory": "lbfgs: past steps that model the curvature",
+    "tolerance": "lbfgs: the gradient norm at which to stop",
+    "perturbation": "spsa: how far the angles are moved",
+    "cutoff": "rqaoa: spins left to brute force",
+    "time_limit": "exact: seconds",
+    "sweeps": "simulated-annealing: updates of each spin",
+    "device": "xqaoa, qaoa, rqaoa: a PennyLane device; see `pl-bpsp devices`",
+    "shots": "for each circuit, or none for exact expectations",
+    "shot_budget": "the most shots for the whole run",
+}
+
+
+def add_method_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("method settings")
+    for name, description in FLAGS.items():
+        group.add_argument(
+            _flag(name), type=as_data, default=argparse.SUPPRESS, metavar="VALUE", help=description
+        )
+    group.add_argument(
+        "--device-option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a keyword for the device, read as data; may be repeated",
+    )
+
+
+def as_data(text: str) -> Any:
+    """JSON or a Python literal, and otherwise the text itself. Nothing is evaluated."""
+    if text.lower() == "none":
+        return None
+    for parse in (json.loads, ast.literal_eval):
+        with (
+            suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            return parse(text)
+    return text
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    settings = {name: getattr(options, name) for name in FLAGS if hasattr(options, name)}
+    if options.device_option:
+        settings["device_options"] = _pairs(options.device_option, "--device-option")
+    return settings
+
+
+def build_methods(specifications: Sequence[str], options: argparse.Namespace) -> list[Method]:
+    """Each is ``NAME`` or ``NAME:flag=value:…``. A flag goes to every method that has it."""
+    shared = given_settings(options)
+    methods, unused = [], set(shared)
+    for specification in specifications:
+        name, *parts = specification.split(":")
+        own = {key.replace("-", "_"): value for key, value in _pairs(parts, name).items()}
+        method, used = _build(name, shared | own)
+        if stray := set(own) - used:
+            raise InputError(f"{name} has no setting {brief(min(stray))}")
+        methods.append(method)
+        unused -= used
+    if unused:
+        raise InputError(
+            f"{_flag(min(unused))} does not apply to {', '.join(specifications)} as set"
+        )
+    return methods
+
+
+def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
+    """The method, and which of the settings it took."""
+    check_choice("the method", name, METHODS)
+    kind = METHODS[name]
+    arguments = _taken_by(kind, settings)
+    if isinstance(arguments.get("freeze"), str):
+        arguments["freeze"] = arguments["freeze"].split(",")
+    used = set(arguments)
+    if "training" in arguments:
+        check_choice("training", arguments["training"], TRAININGS)
+        training = TRAININGS[arguments["training"]]
+    else:
+        training = type(getattr(kind(**arguments), "training", None))
+    if training in TRAININGS.values():
+        details = _taken_by(training, settings)
+        arguments["training"], used = training(**details), used | set(details)
+    return kind(**arguments), used
+
+
+def _taken_by(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
+    return {field.name: settings[field.name] for field in fields(kind) if field.name in settings}
+
+
+def _pairs(items: Sequence[str], where: str) -> dict[str, Any]:
+    split = [item.partition("=") for item in items]
+    if not all(key and equals for key, equals, _ in split):
+        # The item is not quoted, because it may be a credential.
+        raise InputError(f"each setting of {where} must have the form KEY=VALUE")
+    return {key: value if is_secret(key) else as_data(value) for key, _, value in split}
+
+
+def _flag(name: str) -> str:
+    return "--device-option" if name == "device_options" else "--" + name.replace("_", "-")

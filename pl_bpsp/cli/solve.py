@@ -1,0 +1,93 @@
+"""``solve`` and ``devices``."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pl_bpsp._atomic import check_writable
+from pl_bpsp.cli import console, source
+from pl_bpsp.cli.method_flags import add_method_flags, build_methods
+from pl_bpsp.devices.catalogue import describe_devices
+from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.files import plans
+from pl_bpsp.methods import display, storage
+from pl_bpsp.methods.registry import METHODS
+from pl_bpsp.methods.solving import dry_run, solve
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser("solve", help="colour one line of cars")
+    parser.set_defaults(command=_solve)
+    source.add_source(parser)
+    parser.add_argument(
+        "--method", default="xqaoa", metavar="NAME", help=f"{', '.join(METHODS)}; by default xqaoa"
+    )
+    parser.add_argument("--threads", type=int, help="the most threads to use")
+    parser.add_argument("--dry-run", action="store_true", help="report what a device would be sent")
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    group.add_argument("--out", metavar="PLAN", help="write a plan: .csv, .tsv, .xlsx or .json")
+    group.add_argument(
+        "--colours", default=",".join(plans.COLOURS), metavar="A,B", help="the plan's colours"
+    )
+    group.add_argument("--save", metavar="RESULT", help="write the JSON of --json to a file")
+    group.add_argument("--plot", metavar="PICTURE", help="draw the result: .png, .svg or .pdf")
+    add_method_flags(parser)
+
+    parser = commands.add_parser("devices", help="list PennyLane devices, without opening any")
+    parser.set_defaults(command=lambda _: console.emit(console.aligned(describe_devices())))
+
+
+def _solve(options: argparse.Namespace) -> None:
+    (method,) = build_methods([options.method], options)
+    colours = [colour.strip() for colour in options.colours.split(",")]
+    plans.check_colours(colours)
+    document = source.load(options)
+    _check_destinations(options, document.instance.n_cars, colours)
+    if options.dry_run:
+        usage = dry_run(document.instance, method, seed=options.seed)
+        as_json = storage.dumps({"format": storage.FORMAT, **asdict(usage)})
+        console.emit(as_json if options.json else f"would send: {usage}\n")
+        return
+
+    try:
+        with console.fraction_bar(options.method) as progress:
+            result = solve(
+                document.instance,
+                method,
+                seed=options.seed,
+                threads=options.threads,
+                progress=progress,
+            )
+    except DeviceFailureError as error:
+        console.emit(storage.dumps(storage.encode_failure(error)))  # Paid for, so not to be lost.
+        raise
+    if options.json:
+        console.emit(storage.dumps(storage.encode(result)))
+    else:
+        console.emit(display.summary(result, console.wants_colour()) + "\n")
+    if options.save:
+        result.save(options.save)
+    if options.out:
+        plans.write_plan_of(document, result, options.out, colours)
+    if options.plot:
+        from pl_bpsp.plots import canvas, results
+
+        canvas.save(results.overview(result), options.plot)
+
+
+def _check_destinations(options: argparse.Namespace, n_cars: int, colours: list[str]) -> None:
+    """Before the work, so that a typing error does not waste it."""
+    paths = [path for path in (options.out, options.save, options.plot) if path is not None]
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise InputError("--out, --save and --plot each need a file of their own")
+    for path in paths:
+        plans.check_not_the_input(path, options.file)
+        check_writable(path)
+    if options.out:
+        plans.check_plan_destination(options.out, n_cars, colours)
+    if options.plot:
+        from pl_bpsp.plots.canvas import check_picture_destination
+
+        check_picture_destination(options.plot)

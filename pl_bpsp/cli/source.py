@@ -1,0 +1,45 @@
+"""The flags that say where an instance comes from."""
+
+import argparse
+
+from pl_bpsp._checks import check_integer
+from pl_bpsp._run import fresh_seed
+from pl_bpsp.errors import InputError
+from pl_bpsp.files.reading import Document, read_document
+from pl_bpsp.files.tables import Choice
+from pl_bpsp.problem import MAX_MODELS, Instance
+
+
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file")
+    group.add_argument("--column", help="a table's column of models, by name or number")
+    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument("--encoding", help="the text encoding, if it is guessed wrongly")
+
+
+def add_source(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="text, CSV, TSV, xlsx or JSON; - is standard input"
+    )
+    parser.add_argument("--random", type=int, metavar="N", help="a random line of N models instead")
+    parser.add_argument("--seed", type=int, help="fixes the method, and the line under --random")
+    add_file_flags(parser)
+
+
+def read_file(options: argparse.Namespace, choice: Choice) -> Document:
+    return read_document(options.file, choice, options.sheet, options.encoding)
+
+
+def load(options: argparse.Namespace) -> Document:
+    """Under --random without a seed, this draws one and leaves it in `options`."""
+    if (options.file is None) == (options.random is None):
+        raise InputError("give either a FILE (- for standard input) or --random N")
+    if options.seed is not None:
+        check_integer("--seed", options.seed, 0)
+    if options.file is not None:
+        return read_file(options, Choice(options.column))
+    if options.column or options.sheet or options.encoding:
+        raise InputError("--column, --sheet and --encoding go with a FILE, not with --random")
+    check_integer("--random", options.random, 1, MAX_MODELS)
+    options.seed = fresh_seed() if options.seed is None else options.seed
+    return Document(Instance.random(options.random, options.seed))

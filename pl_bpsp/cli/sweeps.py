@@ -1,0 +1,90 @@
+"""``sweep`` and ``report``."""
+
+import argparse
+import re
+from typing import Any
+
+from pl_bpsp.cli import console
+from pl_bpsp.cli.method_flags import add_method_flags, build_methods
+from pl_bpsp.errors import InputError
+from pl_bpsp.files.spreadsheets import csv_bytes
+from pl_bpsp.sweeps.engine import sweep
+from pl_bpsp.sweeps.log import read_sweep
+from pl_bpsp.sweeps.paper import PRESETS, Preset
+from pl_bpsp.sweeps.report import grouped, summary_table
+
+_NO_PRESET = Preset(("xqaoa",), (), 10)
+_FAILURES_SHOWN = 20
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser(
+        "sweep", help="run methods on many instances; the same command resumes"
+    )
+    parser.set_defaults(command=_sweep)
+    parser.add_argument("--out", required=True, metavar="LOG", help="JSON Lines, appended to")
+    parser.add_argument(
+        "--preset", choices=PRESETS, help="sizes, instances and methods; flags override it"
+    )
+    parser.add_argument("--methods", help="such as greedy,xqaoa,xqaoa:training=lbfgs:restarts=10")
+    parser.add_argument("--sizes", type=_sizes, help="of random instances, such as 128,256")
+    parser.add_argument(
+        "--instances", type=int, help="random instances of each size; by default 10"
+    )
+    parser.add_argument("--folder", help="a folder of instance files")
+    parser.add_argument("--seed", type=int, default=0, help="by default 0")
+    parser.add_argument("--workers", type=int, help="local processes; by default one for each core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+    add_method_flags(parser)
+
+    parser = commands.add_parser("report", help="summarise sweeps beside the paper's figures")
+    parser.set_defaults(command=_report)
+    parser.add_argument("logs", nargs="+", metavar="LOG")
+    parser.add_argument("--csv", action="store_true", help="print CSV instead of a table")
+    parser.add_argument("--plots", metavar="FOLDER", help="draw the paper's plots there")
+
+
+def _sizes(text: str) -> list[int]:
+    try:
+        return [int(size) for size in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers such as 128,256, not {text!r}") from None
+
+
+def _sweep(options: argparse.Namespace) -> int:
+    preset = PRESETS.get(options.preset, _NO_PRESET)
+    if options.instances is not None and options.folder and not options.sizes:
+        raise InputError("--instances counts random instances, so it needs --sizes")
+    # A comma before a digit is inside a setting, as in xqaoa:field=1,0.
+    methods = (
+        preset.methods if options.methods is None else re.split(r",\s*(?![\d.])", options.methods)
+    )
+    with console.task_bar() as progress:
+        summary = sweep(
+            build_methods(methods, options),
+            options.out,
+            sizes=options.sizes or (() if options.folder else preset.sizes),
+            instances=preset.instances if options.instances is None else options.instances,
+            folder=options.folder,
+            seed=options.seed,
+            workers=options.workers,
+            scheduler=options.scheduler,
+            progress=progress,
+        )
+    for failure in summary.failures[:_FAILURES_SHOWN]:
+        console.tell(f"failed: {failure}")
+    console.tell(
+        f"{summary.ran:,} tasks ran, {summary.skipped:,} were already in {options.out}, "
+        f"{len(summary.failures):,} failed"
+    )
+    return int(bool(summary.failures))
+
+
+def _report(options: argparse.Namespace) -> None:
+    groups = grouped(row for log in options.logs for row in read_sweep(log))
+    table = summary_table(groups)
+    console.emit(csv_bytes(table).decode("utf-8-sig") if options.csv else console.aligned(table))
+    if options.plots:
+        from pl_bpsp.sweeps.figures import save_figures
+
+        console.tell(f"drew {len(save_figures(groups, options.plots))} pictures in {options.plots}")

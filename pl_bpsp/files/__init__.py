@@ -1,0 +1,1 @@
+"""Instances in, and plans and exports out."""

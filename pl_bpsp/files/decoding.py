@@ -1,0 +1,103 @@
+"""From a path to bytes, and from bytes to text."""
+
+import codecs
+import re
+import sys
+from pathlib import Path
+
+from pl_bpsp._atomic import FilePath
+from pl_bpsp._checks import brief
+from pl_bpsp.errors import InputError
+from pl_bpsp.files.limits import MAX_BYTES, check_bytes
+
+STANDARD_INPUT = "-"
+
+# UTF-32 comes first, because its little-endian mark starts like UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x93NUMPY": "a binary NumPy file; write it with np.savetxt",
+    b"%PDF-": "a PDF document, not text, CSV, xlsx or JSON",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
+_LINE_END = re.compile("\r\r\n|\r\n?|[\x85\u2028\u2029]")
+_SAMPLE = 2**16
+
+
+def read_bytes(path: FilePath) -> bytes:
+    try:
+        if path == STANDARD_INPUT:
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        elif Path(path).is_dir():
+            raise InputError("it is a folder, not a file")
+        else:
+            check_bytes(Path(path).stat().st_size)
+            with Path(path).open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    check_bytes(len(data))
+    return data
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a notice if its encoding had to be guessed."""
+    for start, what in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise InputError(f"it is {what}")
+    notices = []
+    declared = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(declared or "utf-8")
+    except LookupError:
+        raise InputError(f"there is no text encoding named {brief(encoding)}") from None
+    except UnicodeError as error:
+        if declared:
+            raise InputError(f"it is binary, or not valid {declared} text ({error})") from None
+        guess = _code_page(data[:_SAMPLE] if not data[:_SAMPLE].isascii() else data)
+        try:
+            text = data.decode(guess)
+        except UnicodeError:
+            guess, text = "latin-1", data.decode("latin-1")
+        notices.append(
+            f"it is not UTF-8 and was read as {guess}; if labels look wrong, give --encoding"
+        )
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # Old Windows tools end a file with Ctrl-Z.
+    if _CONTROL.search(text):
+        raise InputError("it is a binary file, not text, CSV, xlsx or JSON")
+    if not text or text.isspace():
+        raise InputError("it is empty")
+    return _LINE_END.sub("\n", text), notices
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each separator.
+    even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
+    if max(even, odd) > 2 * min(even, odd) and 40 * max(even, odd) > len(data[:_SAMPLE]):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(sample: bytes) -> str:
+    # Western European text has its few accents among ASCII letters. Other scripts come in runs.
+    if not re.search(
+        rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f][\x40-\xfc]){3}", sample
+    ):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

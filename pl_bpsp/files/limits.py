@@ -1,0 +1,31 @@
+"""Limits well above real use. Each is checked before the memory would be spent."""
+
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem import MAX_MODELS
+
+MAX_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_CELLS = 50_000_000
+MAX_JSON_DEPTH = 32
+MAX_PREAMBLE = 50
+"""Rows of titles and headers above a table's first car."""
+
+
+class LimitError(InputError):
+    """The input is too large, however it is read."""
+
+
+def check_cars(count: int) -> None:
+    """Refuse a rough count of labels or rows that no allowed line could have."""
+    if count > 2 * MAX_MODELS + MAX_PREAMBLE:
+        raise LimitError(f"it is over the limit of {MAX_MODELS:,} models ({2 * MAX_MODELS:,} cars)")
+
+
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise LimitError(f"it is over the limit of {MAX_CELLS:,} cells; remove unused columns")
+
+
+def check_bytes(count: int, limit: int = MAX_BYTES, what: str = "it") -> None:
+    if count > limit:
+        raise LimitError(f"{what} is over the limit of {limit // 2**20} MB")

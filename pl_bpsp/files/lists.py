@@ -1,0 +1,109 @@
+"""Read text that simply lists the labels: typed, saved, or pasted from Python."""
+
+import ast
+import re
+import warnings
+from array import array
+from collections.abc import Iterator
+
+from pl_bpsp.files.labels import Reading, clean
+from pl_bpsp.files.limits import check_cars
+
+_QUOTED = r""""(?:[^"\\]|\\.|"")*+"|'(?:[^'\\]|\\.)*+'|“[^“”]*+”|‘[^‘’]*+’"""
+_MARKS = ",;，；、"
+_WORDS = re.compile(rf"(#.*)|({_QUOTED})(?![^\s{_MARKS}#])|([^\s{_MARKS}]+)")
+_PHRASES = re.compile(
+    rf"(#.*)|({_QUOTED})(?![^\s{_MARKS}#])|([^\s{_MARKS}](?:(?! #)[^\t{_MARKS}])*+)"
+)
+_SPECIAL = re.compile("[#\"'“‘]")
+_MARKS_TO_SPACES = str.maketrans(_MARKS, " " * len(_MARKS))
+
+# `x = np.array([`, and `], dtype=int)`, with comments around them.
+_COMMENTS = r"(?:\s*+#[^\n]*+)*+\s*+"
+_OPENING = re.compile(rf"{_COMMENTS}(?:\w++\s*+=\s*+)?(?:[\w.]*+\(\s*+)?[\[(]")
+_CLOSING = re.compile(
+    rf"[\])](?:\s*+,\s*+(?:dtype|shape)=(?:\([^()]*+\)|[^,()\n]++))*+\s*+\)?;?{_COMMENTS}\Z"
+)
+_NUMPY_SCALAR = re.compile(r"\bnp\.(?:u?int|float|str_)\d*\(([^()]*+)\)")
+_CHUNK = 2**20
+
+
+def list_readings(text: str) -> list[Reading]:
+    """The ways in which the text could be a list, the likeliest first."""
+    _check_size(text)
+    text = _unwrapped(text)
+    words = _split(text, _WORDS)
+    if len(words.labels) == 1 and words.places:
+        check_cars(len(words.labels[0]))
+        return [Reading(list(words.labels[0]))]
+    readings = [words]
+    has_word = any(len(label) > 2 and label.isalpha() for label in words.counts)
+    if " " in text and (has_word or not words.is_valid):
+        phrases = _split(text, _PHRASES)
+        if words.is_valid and phrases.is_valid and 2 < len(phrases.labels) < len(words.labels):
+            notice = f"took {phrases.labels[0]!r} and the like as single labels, spaces included"
+            return [phrases.noting(notice)]
+        readings.append(phrases)
+    if "#" in text and not words.is_valid:
+        readings.append(_split(text.replace("#", " #"), _WORDS))
+    return readings
+
+
+def _check_size(text: str) -> None:
+    count = 0
+    for start in range(0, len(text), _CHUNK):
+        chunk = text[start : start + _CHUNK]
+        count += len(chunk.translate(_MARKS_TO_SPACES).split()) - 1
+        check_cars(count)
+
+
+def _unwrapped(text: str) -> str:
+    """Without the Python around a pasted list or array, and with its lines where they were."""
+    opening = _OPENING.match(text)
+    closing = opening and _CLOSING.search(text, max(opening.end(), len(text) - 2000))
+    if not opening or not closing:
+        return text
+    inside = text[opening.end() : closing.start()]
+    if not _SPECIAL.search(inside) and "[" not in inside and "]" in inside:
+        return text  # The brackets belong to the labels, as in `[a] [b] [a] [b]`.
+    return "\n" * opening[0].count("\n") + _NUMPY_SCALAR.sub(r"\1", inside)
+
+
+def _split(text: str, pattern: re.Pattern[str]) -> Reading:
+    labels: list[str] = []
+    lines = array("i")
+    for number, line in enumerate(_clean_lines(text), start=1):
+        if pattern is _WORDS and not _SPECIAL.search(line):
+            found = line.translate(_MARKS_TO_SPACES).split()
+        else:
+            found = [*filter(None, map(_label, pattern.finditer(line)))]
+        labels += found
+        lines.extend([number] * len(found))
+    if len(labels) > 1 and lines[0] == lines[-1]:
+        return Reading(labels, None, f"line {lines[0]}, position")
+    return Reading(labels, lines, "line")
+
+
+def _clean_lines(text: str) -> Iterator[str]:
+    """Lazily, since a file within the size limit can still have 256 million lines."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK)
+        end = len(text) if end < 0 else end
+        yield from map(clean, text[start:end].split("\n"))
+        start = end + 1
+
+
+def _label(match: re.Match[str]) -> str:
+    comment, quoted, bare = match.groups()
+    if comment:
+        return ""
+    if bare:
+        return bare.strip()
+    if "\\" in quoted:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return clean(ast.literal_eval(quoted))
+        except (SyntaxError, ValueError):
+            pass
+    return clean(quoted[1:-1].replace('""', '"'))

@@ -1,0 +1,1 @@
+"""Figures, of one result and of a sweep. No function here changes Matplotlib's settings."""

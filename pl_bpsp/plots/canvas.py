@@ -1,0 +1,44 @@
+"""What all figures share: where they are drawn, their colours, and how they are saved."""
+
+import io
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from pl_bpsp._atomic import FilePath, check_writable, write_atomically
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.display import BLUE, RED
+
+# The rest of Okabe and Ito's palette, which colour-blind readers can tell apart.
+ORANGE, GREEN, SKY, PURPLE, GREY = "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#777777"
+PALETTE = (RED, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000", GREY)
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4)) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def check_picture_destination(path: FilePath) -> None:
+    kinds = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}  # That one needs LaTeX.
+    if Path(path).suffix.lower()[1:] not in kinds:
+        raise InputError(
+            f"a picture's file must end in .png, .svg, .pdf or the like, unlike {path}"
+        )
+    check_writable(path)
+
+
+def save(figure: Figure, path: FilePath) -> None:
+    check_picture_destination(path)
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # Matplotlib repeats this for every character of a label in another script.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format=Path(path).suffix.lower()[1:], dpi=130)
+    write_atomically(path, buffer.getvalue())

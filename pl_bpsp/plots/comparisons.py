@@ -1,0 +1,111 @@
+"""Pictures that compare methods over many instances, as the paper's figures do."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from scipy.stats import gaussian_kde
+
+from pl_bpsp.plots.canvas import GREY, PALETTE
+
+BySize = Mapping[int, Sequence[Any]]
+"""For each n, in rising order, a value for each instance."""
+
+_MARKERS = "osD^vPX*<>"
+_RATIO = "ratio (swaps / n)"
+
+
+def method_styles(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A colour and a marker for each method, to be kept across figures."""
+    looks = zip(labels, cycle(PALETTE), cycle(_MARKERS), strict=False)
+    return {label: {"color": colour, "marker": marker} for label, colour, marker in looks}
+
+
+def _size_colours(count: int) -> Any:
+    return colormaps["viridis"](np.linspace(0, 0.9, count))
+
+
+def _legend_beside(ax: Axes, **options: Any) -> None:
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **options)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def swaps_against_size(ax: Axes, swaps: Mapping[str, BySize], styles: Mapping[str, Any]) -> None:
+    for label, by_size in swaps.items():
+        means = [np.mean(values) for values in by_size.values()]
+        ax.plot(list(by_size), means, ms=3.5, lw=1, label=label, **styles[label])
+    ax.set(xlabel="models n", ylabel="mean swaps")
+    _legend_beside(ax)
+
+
+def ratio_boxes(ax: Axes, ratios: Mapping[str, BySize], styles: Mapping[str, Any]) -> None:
+    sizes = sorted({size for by_size in ratios.values() for size in by_size})
+    width = 0.85 / len(ratios)
+    for slot, (label, by_size) in enumerate(ratios.items()):
+        colour = styles[label]["color"]
+        ax.boxplot(
+            list(by_size.values()),
+            positions=[sizes.index(size) + (slot + 0.5) * width - 0.425 for size in by_size],
+            widths=0.85 * width,
+            patch_artist=True,
+            manage_ticks=False,
+            boxprops={"facecolor": colour, "edgecolor": colour},
+            medianprops={"color": "white", "lw": 0.6},
+            whiskerprops={"color": colour},
+            capprops={"color": colour},
+            flierprops={"marker": ".", "ms": 2, "mec": colour},
+        )
+    for border in range(1, len(sizes)):
+        ax.axvline(border - 0.5, color="0.9", lw=1)
+    ax.set_xticks(range(len(sizes)), map(str, sizes))
+    ax.set(xlabel="models n", ylabel=_RATIO)
+    patches = [Patch(color=styles[label]["color"], label=label) for label in ratios]
+    _legend_beside(ax, handles=patches, title="left to right")
+
+
+def pairwise(ax: Axes, x_label: str, y_label: str, pairs: BySize) -> None:
+    """A point for each instance. Above the diagonal, the method on the x axis did better."""
+    looks = zip(_size_colours(len(pairs)), cycle(_MARKERS), strict=False)
+    for (size, points), (colour, marker) in zip(pairs.items(), looks, strict=True):
+        x, y = np.transpose(points)
+        ax.scatter(x, y, s=14, color=colour, marker=marker, label=f"n = {size}")
+    limits = [*ax.get_xlim(), *ax.get_ylim()]
+    span = min(limits), max(limits)
+    ax.plot(span, span, color=GREY, ls="dashed", lw=1)
+    ax.set(xlim=span, ylim=span, xlabel=f"ratio: {x_label}", ylabel=f"ratio: {y_label}", aspect=1)
+    _legend_beside(ax, ncols=1 + len(pairs) // 16)
+
+
+def distributions(ax: Axes, label: str, ratios: BySize) -> None:
+    """Kernel density estimates, each with its mean in the legend."""
+    values = np.concatenate(list(ratios.values()))
+    grid = np.linspace(values.min() - 0.02, values.max() + 0.02, 600)
+    for (size, sample), colour in zip(ratios.items(), _size_colours(len(ratios)), strict=True):
+        name = f"n = {size}: {np.mean(sample):.3f}"
+        if np.ptp(sample) == 0:
+            ax.axvline(sample[0], color=colour, label=name)
+            continue
+        density = gaussian_kde(sample)(grid)
+        ax.plot(grid, density, color=colour, label=name)
+        ax.fill_between(grid, density, color=colour, alpha=0.15)
+    ax.set(xlabel=_RATIO, ylabel="density", ylim=(0, None))
+    ax.set_title(label, parse_math=False)
+    _legend_beside(ax, title="mean", ncols=1 + len(ratios) // 16)
+
+
+def ratio_against_time(ax: Axes, runs: Mapping[str, BySize], styles: Mapping[str, Any]) -> None:
+    """`runs` holds (seconds, ratio). Each method's line ends in a large marker at its largest n."""
+    for label, by_size in runs.items():
+        seconds = [np.median([run[0] for run in values]) for values in by_size.values()]
+        ratios = [np.mean([run[1] for run in values]) for values in by_size.values()]
+        ax.plot(seconds, ratios, ms=3, lw=1, **styles[label])
+        ax.plot(seconds[-1], ratios[-1], ms=9, ls="", label=label, **styles[label])
+    sizes = [size for by_size in runs.values() for size in by_size]
+    ax.set(xscale="log", xlabel="median seconds on one core", ylabel=f"mean {_RATIO}")
+    ax.set_title(f"From n = {min(sizes)} to n = {max(sizes)} (large marker)")
+    _legend_beside(ax)

@@ -1,0 +1,157 @@
+"""Pictures of one instance or result."""
+
+import math
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.display import BLUE, RED, headline, printable
+from pl_bpsp.methods.result import Result
+from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, SKY, axes_or_new
+from pl_bpsp.problem import Instance, check_instance
+
+_MOST_LABELLED = 40  # Models. Beyond this, text would overlap.
+_MOST_AS_NETWORK = 100
+# Without these, Matplotlib would typeset a label such as $a_b$.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False, "ha": "center", "va": "center"}
+_SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0: opposite spins"))
+
+
+def plot_line(result: Result, ax: Axes | None = None) -> Axes:
+    """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap."""
+    colouring, labelled = result.colouring, result.instance.n_models <= _MOST_LABELLED
+    width = min(len(colouring), 16 if labelled else 10 * math.ceil(math.sqrt(len(colouring)) / 6))
+    rows = math.ceil(len(colouring) / width)
+    ax = axes_or_new(ax, (8, 0.9 + 0.55 * rows if labelled else 4))
+    cells = np.append(colouring, [np.nan] * (rows * width - len(colouring))).reshape(rows, width)
+    ax.imshow(
+        cells, ListedColormap([BLUE, RED]), vmin=-1, vmax=1, aspect="auto", interpolation="nearest"
+    )
+    row, column = np.divmod(np.flatnonzero(np.diff(colouring)) + 1, width)
+    if width <= 60:
+        ax.hlines(np.arange(rows + 1) - 0.5, -0.5, width - 0.5, "white", lw=8 if labelled else 2)
+        marks = ax.vlines(column - 0.5, row - 0.45, row + 0.45, "black", lw=3 if labelled else 1.5)
+        marks.set(label="swap", clip_on=False)
+        ax.legend(loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
+    if labelled:
+        for car, label in enumerate(result.instance.sequence):
+            text = _shortened(label)
+            size = 10 if len(text) <= 4 else 6
+            ax.text(car % width, car // width, text, color="white", size=size, **_LITERAL)
+    ticks = np.arange(0, rows, math.ceil(rows / 6))
+    ax.set_yticks(ticks, [f"car {tick * width + 1:,}" for tick in ticks])
+    ax.set(xticks=[], frame_on=False)
+    ax.tick_params(length=0)
+    ax.set_title(headline(result), parse_math=False)
+    return ax
+
+
+def plot_graph(problem: Instance | Result, ax: Axes | None = None) -> Axes:
+    """The signed graph: as a network up to 100 models, and as its weight matrix beyond.
+
+    Given a result, each model has the colour of its first car.
+    """
+    instance = problem.instance if isinstance(problem, Result) else problem
+    check_instance(instance)
+    ax = axes_or_new(ax, (5.5, 5.5))
+    if instance.n_models > _MOST_AS_NETWORK:
+        _draw_matrix(ax, instance)
+    else:
+        spins = problem.spins if isinstance(problem, Result) else None
+        _draw_network(ax, instance, GREY if spins is None else np.where(spins > 0, RED, BLUE))
+    ax.set_title(f"The graph: {instance.n_models:,} models, {len(instance.ising().edges):,} edges")
+    return ax
+
+
+def _draw_network(ax: Axes, instance: Instance, colours: Any) -> None:
+    model, labelled = instance.ising(), instance.n_models <= _MOST_LABELLED
+    graph = instance.maxcut_graph()
+    spread_out = instance.n_models > 8 and nx.is_connected(graph)
+    places = nx.kamada_kawai_layout(graph, weight=None) if spread_out else nx.circular_layout(graph)
+    points = np.array([places[spin] for spin in graph])
+    for sign, colour, style, name in _SIGNS:
+        chosen = np.sign(model.weights) == sign
+        widths = 1.5 * np.abs(model.weights[chosen]) if chosen.any() else 1.5
+        segments = list(points[model.edges[chosen]])
+        ax.add_collection(LineCollection(segments, color=colour, ls=style, lw=widths, label=name))
+    size = (900 if instance.n_models <= 12 else 350) if labelled else 40
+    ax.scatter(points[:, 0], points[:, 1], s=size, c=colours, zorder=2, clip_on=False)
+    for point, label in zip(points, instance.labels if labelled else (), strict=False):
+        text = _shortened(label)
+        ax.text(
+            point[0], point[1], text, color="white", size=9 if len(text) <= 4 else 5, **_LITERAL
+        )
+    ax.margins(0.1)
+    ax.set_axis_off()
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False)
+
+
+def _draw_matrix(ax: Axes, instance: Instance) -> None:
+    """One sign on each side of the diagonal, so that colour is not the only cue."""
+    model = instance.ising()
+    size = min(12, 4000 / instance.n_models)
+    for sign, colour, _, name in _SIGNS:
+        x, y = model.edges[np.sign(model.weights) == sign].T[::sign]
+        side = "above" if sign < 0 else "below"
+        ax.scatter(x, y, s=size, c=colour, lw=0, label=f"{name} ({side})", rasterized=True)
+    ax.set(xlabel="spin", ylabel="spin", xlim=(0, model.n_spins), ylim=(model.n_spins, 0))
+    scale = math.sqrt(30 / size)
+    ax.legend(markerscale=scale, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
+
+
+def plot_training(result: Result, ax: Axes | None = None) -> Axes:
+    """The expected ratio at each step of the restart that was kept."""
+    if result.history is None:
+        raise InputError(f"this {result.method} result has no training to draw")
+    ax = axes_or_new(ax)
+    ax.plot(result.history.cost / result.instance.n_models, color=BLUE, lw=1, label="expectation")
+    ax.axhline(result.ratio, color=RED, ls="dashed", label=f"colouring: {result.ratio:.4f}")
+    ax.set(xlabel="step", ylabel="ratio (swaps / n)", title="Training")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
+    """The histogram of the shots' swaps, with their mean beside the exact expectation."""
+    if (samples := result.samples) is None:
+        raise InputError(f"this {result.method} result has no shots; give it a device and shots")
+    ax = axes_or_new(ax)
+    ax.bar(list(samples.histogram), list(samples.histogram.values()), color=SKY)
+    measured = f"measured: {samples.mean:.2f} ± {samples.standard_error:.2f}"
+    ax.axvline(samples.mean, color="black", label=measured)
+    if result.expectation is not None:
+        ax.axvline(
+            result.expectation, color=RED, ls="dashed", label=f"exact: {result.expectation:.2f}"
+        )
+    ax.set(xlabel="swaps", ylabel="shots", title=f"{samples.shots:,} shots")
+    ax.set_xlim(min(samples.histogram) - 1.5, max(samples.histogram) + 1.5)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.margins(y=0.25)
+    ax.legend(frameon=False, loc="upper right")
+    return ax
+
+
+def overview(result: Result) -> Figure:
+    """Every picture that the result has, in one figure."""
+    extra = [(plot_training, result.history), (plot_shots, result.samples)]
+    below = [plot_graph, *(plot for plot, data in extra if data is not None)]
+    top = 1 + result.instance.n_cars / 30 if result.instance.n_models <= _MOST_LABELLED else 4
+    figure = Figure(figsize=(max(8, 4.6 * len(below)), top + 4.6), layout="constrained")
+    grid = figure.add_gridspec(2, len(below), height_ratios=[top - 0.7, 4])
+    plot_line(result, figure.add_subplot(grid[0, :]))
+    for column, plot in enumerate(below):
+        plot(result, figure.add_subplot(grid[1, column]))
+    return figure
+
+
+def _shortened(label: object) -> str:
+    text = printable(label)
+    return text if len(text) <= 9 else f"{text[:4]}…{text[-4:]}"

@@ -1,0 +1,1 @@
+"""Many runs: their tasks, their log, the Dask engine and the report."""

@@ -1,0 +1,166 @@
+"""Run methods × instances on Dask, and log each row as it arrives."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from pl_bpsp._atomic import FilePath
+from pl_bpsp._checks import check_integer
+from pl_bpsp._run import usable_cores
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.solution import Method
+from pl_bpsp.methods.solving import check_method
+from pl_bpsp.sweeps.log import Log, Row, open_log
+from pl_bpsp.sweeps.tasks import (
+    Case,
+    Task,
+    check_sizes,
+    entry_for,
+    folder_cases,
+    random_cases,
+    run_task,
+    tasks_of,
+)
+
+# Enough waiting tasks to keep every worker busy, and few enough to keep their instances in memory.
+_QUEUED_PER_THREAD = 16
+
+
+@dataclass(frozen=True)
+class SweepSummary:
+    """How a sweep ended.
+
+    Attributes:
+        ran: Tasks that finished in this call.
+        skipped: Tasks that the log already had.
+        failures: The method, instance and error of each failed task. It runs again on resume.
+    """
+
+    ran: int
+    skipped: int
+    failures: tuple[str, ...]
+
+
+def sweep(
+    methods: Sequence[Method],
+    out: FilePath,
+    *,
+    sizes: Sequence[int] = (),
+    instances: int = 10,
+    folder: FilePath | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> SweepSummary:
+    """Run every method on every instance, one core to a task, and append a row for each to `out`.
+
+    Tasks that `out` already has are skipped, so the same call resumes. Local workers are new
+    processes: in a script, call this under ``if __name__ == "__main__":``.
+
+    Args:
+        methods: Method objects.
+        out: The log, in JSON Lines. `read_sweep` loads it.
+        sizes: The n of the random instances.
+        instances: How many random instances of each size.
+        folder: Instance files to run, besides or instead of random ones.
+        seed: Fixes the random instances and every method's seed.
+        workers: Local worker processes; by default one for each core.
+        scheduler: The address of a Dask cluster to use instead. Its workers need pl_bpsp
+            installed, but no shared file system.
+        progress: Called with the tasks that have ended in this call, and those that it has to run.
+    """
+    if not isinstance(methods, Sequence) or isinstance(methods, str) or not methods:
+        raise InputError("methods must be a list such as [XQAOA(), Greedy()]")
+    for method in methods:
+        check_method(method)
+    sizes = list(sizes)
+    check_sizes(sizes, instances)
+    check_integer("seed", seed, 0)
+    if workers is not None:
+        check_integer("workers", workers, 1, 4096)
+        if scheduler:
+            raise InputError("give workers for local processes or a scheduler's address, not both")
+    if not sizes and folder is None:
+        raise InputError("a sweep needs instances: give sizes, a folder, or both")
+    from_files = [] if folder is None else folder_cases(folder, seed, out)
+    entries = [entry_for(method) for method in methods]
+
+    def every_task() -> Iterator[Task]:
+        cases: Iterable[Case] = chain(from_files, random_cases(sizes, instances, seed))
+        return (task for case in cases for task in tasks_of(case, entries))
+
+    with open_log(out) as log:
+        keys = {task.key for task in every_task()}
+        missing = keys - log.finished
+        total, failures = len(missing), []
+        if missing:
+            from pl_bpsp.sweeps.cluster import connect
+
+            with connect(scheduler, min(workers or usable_cores(), total)) as client:
+                failures = _run(client, _once_each(every_task(), missing), log, total, progress)
+    return SweepSummary(total - len(failures), len(keys) - total, tuple(failures))
+
+
+def _once_each(tasks: Iterator[Task], keys: set[str]) -> Iterator[Task]:
+    for task in tasks:
+        if task.key in keys:
+            keys.remove(task.key)
+            yield task
+
+
+def _run(
+    client: Any,
+    tasks: Iterator[Task],
+    log: Log,
+    total: int,
+    progress: Callable[[int, int], object] | None,
+) -> list[str]:
+    from distributed import as_completed
+
+    report = progress or (lambda *_: None)
+    names: dict[Any, str] = {}
+    failures: list[str] = []
+    arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
+
+    def top_up() -> None:
+        # Asked every time, since a cluster's workers come and go.
+        room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(names)
+        for task in islice(tasks, max(0, room)):
+            future = client.submit(_Call(task), pure=False)
+            names[future] = f"{task.entry.label} on {task.case.name}"
+            arrivals.add(future)
+
+    ended = 0
+    report(ended, total)
+    top_up()
+    for batch in arrivals.batches():
+        rows: list[Row] = []
+        for future, outcome in batch:
+            name = names.pop(future)
+            if isinstance(outcome, dict):
+                rows.append(outcome)
+            elif future.cancelled():
+                raise InputError("the Dask cluster was lost; the same command resumes")
+            else:  # Our own text, or Dask's error for a task that killed its workers.
+                failures.append(
+                    f"{name}: {outcome if isinstance(outcome, str) else repr(outcome[1])}"
+                )
+        log.append(rows)
+        ended += len(batch)
+        report(ended, total)
+        top_up()
+    return failures
+
+
+class _Call:
+    """A task as one opaque callable, which Dask neither searches for futures nor prints."""
+
+    __name__ = "pl_bpsp"
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __call__(self) -> Row | str:
+        return run_task(self._task)

@@ -1,0 +1,123 @@
+"""A sweep's rows as versioned JSON Lines that are only ever appended to."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from pl_bpsp._atomic import FilePath, check_writable
+from pl_bpsp.errors import InputError
+from pl_bpsp.methods.storage import check_format, dumps
+
+FORMAT = 1
+Row = dict[str, Any]
+
+_REQUIRED = {
+    "task",
+    "label",
+    "method",
+    "settings",
+    "instance_digest",
+    "n_models",
+    "swaps",
+    "ratio",
+    "seconds",
+}
+_ROW_START = b'{"format":'
+_VERSION = re.compile(rb'\{"format": ?(\d+)')
+
+
+def read_sweep(path: FilePath) -> list[dict[str, Any]]:
+    """The rows of a sweep's log, one for each finished task. A torn last line is passed over."""
+    return _parse(_content(path), path)[0]
+
+
+class Log:
+    """An open log that no other sweep can write to."""
+
+    def __init__(self, path: FilePath, file: FileIO) -> None:
+        self._path, self._file = path, file
+        content = _content(path)
+        rows, self._size = _parse(content, path)
+        self.finished = {row["task"] for row in rows}
+        file.truncate(self._size)
+        if self._size and not content[: self._size].endswith(b"\n"):
+            self._write(b"\n")
+
+    def append(self, rows: list[Row]) -> None:
+        if rows:
+            self._write("".join(map(dumps, rows)).encode())
+
+    def _write(self, data: bytes) -> None:
+        try:
+            remaining = memoryview(data)
+            while remaining:
+                remaining = remaining[self._file.write(remaining) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._file.truncate(self._size)
+            raise InputError(
+                f"cannot write to {self._path}: {error.strerror}. Its rows are safe; make room, "
+                "and the same command resumes"
+            ) from None
+        self._size += len(data)
+
+
+@contextmanager
+def open_log(path: FilePath) -> Iterator[Log]:
+    from filelock import FileLock, Timeout
+
+    check_writable(path)
+    if Path(path).exists():
+        read_sweep(path)  # A file that is not ours gets no lock file beside it.
+    # The system drops this lock when its process dies, so `kill -9` leaves nothing to clean up.
+    lock = FileLock(f"{Path(path).resolve()}.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"another sweep is writing to {path}; wait for it, or use another file"
+        ) from None
+    try:
+        with Path(path).open("ab", buffering=0) as file:
+            yield Log(path, file)
+    finally:
+        lock.release()
+
+
+def _content(path: FilePath) -> bytes:
+    if not Path(path).is_file():
+        raise InputError(f"{path} is not a sweep log: there is no such regular file")
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _parse(content: bytes, path: FilePath) -> tuple[list[Row], int]:
+    """The rows, without repeats, and the length of the content that is sound."""
+    rows: dict[str, Row] = {}
+    lines, size = content.splitlines(keepends=True), 0
+    for number, line in enumerate(lines, start=1):
+        source = f"line {number} of {path}"
+        try:
+            row = json.loads(line) if line.strip() else None
+        except (ValueError, RecursionError):
+            if version := _VERSION.match(line):
+                check_format({"format": int(version[1])}, FORMAT, source)
+            looks_like_ours = rows or _ROW_START.startswith(line.strip(b"\0")[: len(_ROW_START)])
+            if number == len(lines) and looks_like_ours:
+                break
+            raise InputError(f"{source} is not a sweep's row; mend or remove it") from None
+        if line.strip():
+            check_format(row, FORMAT, source)
+            assert row is not None
+            if missing := _REQUIRED - set(row):
+                raise InputError(f"{source} is not a sweep's row: it lacks {sorted(missing)}")
+            rows.setdefault(row["task"], row)
+        size += len(line)
+    return list(rows.values()), size

@@ -1,0 +1,41 @@
+"""The study of Vijendran, Koh, Lam and Assad (arXiv:2509.15294): its design and its figures."""
+
+from typing import NamedTuple
+
+RSG, RQAOA, XQAOA = "recursive-star-greedy", "rqaoa", "xqaoa training=lbfgs"
+"""The labels of the three methods that the paper compares in pairs."""
+
+_HEURISTICS = ("red-first", "greedy", "recursive-greedy", RSG)
+_METHODS = (*_HEURISTICS, RQAOA, "xqaoa:training=lbfgs", "xqaoa", "simulated-annealing")
+LARGE_SIZES = (128, 256, 512, 1024, 2048, 4096)
+
+
+class Preset(NamedTuple):
+    """Methods are written as on the command line."""
+
+    methods: tuple[str, ...]
+    sizes: tuple[int, ...]
+    instances: int
+
+
+PRESETS = {
+    "paper-small": Preset(_METHODS, tuple(range(5, 121, 5)), 200),
+    "paper-large": Preset(_METHODS, LARGE_SIZES, 50),
+    "quick": Preset(_METHODS, (32, 128, 256), 8),
+}
+
+# The authors' mean ratios over their 50 instances of each large size, from their published data.
+_BEST = {
+    "red-first": (0.6612, 0.6711, 0.6682, 0.6695, 0.6711, 0.6683),
+    "greedy": (0.4997, 0.4987, 0.4993, 0.4989, 0.4985, 0.4985),
+    "recursive-greedy": (0.4075, 0.4005, 0.3990, 0.4010, 0.4005, 0.3995),
+    RSG: (0.3697, 0.3734, 0.3712, 0.3693, 0.3698, 0.3710),
+    RQAOA: (0.3217, 0.3346, 0.3458, 0.3615, 0.3751, 0.3900),
+    XQAOA: (0.2981, 0.3109, 0.3211, 0.3299, 0.3382, 0.3419),
+}
+_OVER_RESTARTS = {XQAOA: (0.3609, 0.3599, 0.3558, 0.3543, 0.3566, 0.3550)}
+
+
+def published_ratio(label: str, n_models: int, over_restarts: bool = False) -> float | None:
+    ratios = (_OVER_RESTARTS if over_restarts else _BEST).get(label, ())
+    return dict(zip(LARGE_SIZES, ratios, strict=False)).get(n_models)

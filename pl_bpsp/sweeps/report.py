@@ -1,0 +1,82 @@
+"""Summarise a sweep's rows as a table."""
+
+import math
+from collections.abc import Iterable
+from statistics import fmean, median, stdev
+from typing import Any
+
+from pl_bpsp.errors import InputError
+from pl_bpsp.sweeps.log import Row
+from pl_bpsp.sweeps.paper import published_ratio
+
+Groups = dict[str, dict[int, list[Row]]]
+
+
+def grouped(rows: Iterable[Row]) -> Groups:
+    """By label, from the worst ratio to the best, and then by rising n."""
+    groups: Groups = {}
+    for row in sorted(
+        {row["task"]: row for row in rows}.values(), key=lambda r: (r["n_models"], r["task"])
+    ):
+        groups.setdefault(row["label"], {}).setdefault(row["n_models"], []).append(row)
+    if not groups:
+        raise InputError("the log has no rows yet")
+
+    def rank(label: str) -> tuple[float, str]:
+        return -fmean(row["ratio"] for rows in groups[label].values() for row in rows), label
+
+    return {label: groups[label] for label in sorted(groups, key=rank)}
+
+
+def restart_ratios(row: Row) -> list[float]:
+    return [swaps / row["n_models"] for swaps in row.get("restart_swaps", [row["swaps"]])]
+
+
+def summary_table(groups: Groups) -> list[list[Any]]:
+    """A heading, then a row for each method and n. Columns that would be empty are left out."""
+    every_row = [row for by_size in groups.values() for rows in by_size.values() for row in rows]
+    optimum = {
+        row["instance_digest"]: row["ratio"] for row in every_row if row.get("proven_optimal")
+    }
+    records = [
+        _record(label, n_models, rows, optimum)
+        for label, by_size in groups.items()
+        for n_models, rows in by_size.items()
+    ]
+    names = [name for name in records[0] if any(record[name] is not None for record in records)]
+    return [names, *([record[name] for name in names] for record in records)]
+
+
+def _record(
+    label: str, n_models: int, rows: list[Row], optimum: dict[str, float]
+) -> dict[str, Any]:
+    ratios = [row["ratio"] for row in rows]
+    has_restarts = any(len(restart_ratios(row)) > 1 for row in rows)
+    gaps = [
+        row["ratio"] - optimum[row["instance_digest"]]
+        for row in rows
+        if row["instance_digest"] in optimum
+    ]
+    return {
+        "method": label,
+        "n_models": n_models,
+        "instances": len(rows),
+        "ratio": fmean(ratios),
+        "ci95": _half_interval(ratios),
+        "paper": published_ratio(label, n_models),
+        "restart_mean": fmean(fmean(restart_ratios(row)) for row in rows) if has_restarts else None,
+        "paper_restart_mean": published_ratio(label, n_models, over_restarts=True),
+        "gap_to_optimum": fmean(gaps) if gaps else None,
+        "proven": len(gaps) or None,
+        "seconds": median(row["seconds"] for row in rows),
+    }
+
+
+def _half_interval(values: list[float]) -> float | None:
+    """Of Student's 95% confidence interval for the mean."""
+    from scipy.special import stdtrit
+
+    count = len(values)
+    return (
+        float(stdtrit(count - 1, 0.975)) * stdev(values) / math.sqrt(count) if count > 1 else None
+    )
