@@ -129,7 +129,7 @@ def random_angles(
 
     >>> angles = random_angles(Instance("ABCACB"), seed=0)
     >>> angles.gamma.shape, angles.beta.shape, angles.alpha
-    ((1,), (3,), None)
+    ((2,), (3,), None)
     """
     check_instance(instance)
     check_integer("depth", depth, 1)

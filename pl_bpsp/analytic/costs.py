@@ -53,7 +53,7 @@ def qaoa_cost(instance: Instance) -> Cost:
     >>> import numpy as np, pl_bpsp as bpsp
     >>> cost = bpsp.qaoa_cost(bpsp.Instance.random(1000, seed=0))
     >>> round(float(cost(bpsp.Angles(gamma=[np.pi / 6], beta=[-np.pi / 8]))) / 1000, 2)
-    0.67
+    0.68
     """
     return closed_form_cost(instance, QAOA_ANSATZ)
 

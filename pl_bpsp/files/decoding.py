@@ -38,8 +38,10 @@ def read_bytes(path: FilePath) -> bytes:
             data = sys.stdin.buffer.read(MAX_BYTES + 1)
         elif Path(path).is_dir():
             raise InputError("it is a folder, not a file")
-        else:
+        elif Path(path).is_file():
             check_bytes(Path(path).stat().st_size)
+            data = Path(path).read_bytes()
+        else:  # A pipe has no size to check first.
             with Path(path).open("rb") as file:
                 data = file.read(MAX_BYTES + 1)
     except FileNotFoundError:

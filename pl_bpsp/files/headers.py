@@ -21,12 +21,12 @@ class Top(NamedTuple):
 
     Attributes:
         size: How many there are.
-        has_header: Whether the last of them names the columns.
+        header: Which of them names the columns, if any does.
         certain: False if only its spelling sets it apart from a car.
     """
 
     size: int
-    has_header: bool
+    header: int | None
     certain: bool = True
 
 
@@ -49,8 +49,9 @@ def find_top(grid: Grid, models: Reading) -> Top:
     evidence = [0 if is_title(row) else _header_evidence(row, columns) for row in rows]
     if any(evidence):
         last = max(range(doubtful), key=lambda index: (evidence[index], index))
-        return Top(last + 1, True, evidence[last] > 1)
-    return Top(len(list(takewhile(is_title, rows))), False)
+        units = takewhile(lambda strength: strength > 1, evidence[last + 1 :])
+        return Top(last + 1 + len(list(units)), last, evidence[last] > 1)
+    return Top(len(list(takewhile(is_title, rows))), None)
 
 
 def _header_evidence(row: list[str], columns: list[list[str]]) -> int:

@@ -120,7 +120,7 @@ def _read(grid: Grid, choice: Choice) -> tuple[Reading, Table]:
             f"{brief(names[likeliest])}, {problem}"
         )
     raise InputError(
-        f"in the column {brief(names[likeliest])}, {problem}" if top.has_header else problem
+        f"in the column {brief(names[likeliest])}, {problem}" if top.header is not None else problem
     )
 
 
@@ -130,7 +130,7 @@ def _locate(grid: Grid, column: Column) -> tuple[int, Top]:
         top_rows = [[cell_text(cell) for cell in row] for row in grid.rows[:MAX_PREAMBLE]]
         for number, row in enumerate(top_rows):
             if (index := column_index(row, column)) is not None:
-                return index, Top(number + 1, True)
+                return index, Top(number + 1, number)
 
     def reading(index: int) -> Reading:
         return Reading(grid.column(index))
@@ -153,7 +153,7 @@ def _likeness(column: Reading) -> float:
 
 
 def _names(grid: Grid, top: Top) -> list[str]:
-    header = [cell_text(cell) for cell in grid.rows[top.size - 1]] if top.has_header else []
+    header = [] if top.header is None else [cell_text(cell) for cell in grid.rows[top.header]]
     width = max(len(header), grid.width)
     header += [""] * (width - len(header))
     return [name or f"column {number}" for number, name in enumerate(header, start=1)]

@@ -2,8 +2,10 @@
 
 import logging
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
 import dask
 from distributed import Client, LocalCluster
@@ -43,25 +45,25 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
         "distributed.nanny.pre-spawn-environ": environment,
         "distributed.worker.profile.enabled": False,
     }
-    before = dict(os.environ)
-    try:
-        with (
-            dask.config.set(settings),
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=0,
-                host=_LOOPBACK,
-                # Even without a dashboard Dask opens HTTP ports, by default on every interface.
-                dashboard_address=f"{_LOOPBACK}:0",
-                worker_dashboard_address=f"{_LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
-            yield cluster
-    finally:
-        # Dask passes these to its workers by setting them in this process.
-        for name in environment:
-            os.environ.pop(name, None)
-            os.environ.update({name: before[name]} if name in before else {})
+    with (
+        patch.dict(os.environ),  # Dask hands variables to its workers by setting them here.
+        dask.config.set(settings),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,
+            host=_LOOPBACK,
+            # Even without a dashboard Dask opens HTTP ports, by default on every interface.
+            dashboard_address=f"{_LOOPBACK}:0",
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+            preload=[__name__],
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def dask_setup(_: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C is for the client, which then stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

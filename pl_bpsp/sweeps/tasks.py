@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from pl_bpsp._checks import check_integer
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.reading import read_instance
+from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.settings import method_name, settings_of
 from pl_bpsp.methods.solution import Method
@@ -123,26 +124,22 @@ def run_task(task: Task) -> Row | str:
 def _label(method: Method, name: str) -> str:
     """The name, then each setting that is not the default: ``xqaoa training=lbfgs``."""
     describe = partial(settings_of, stand_in=lambda value: f"<{_fingerprint(value)[:6]}>")
-    own, usual = (
-        describe(method),
-        describe(type(method)()) if type(method) in METHODS.values() else {},
-    )
-    training = getattr(method, "training", None)
-    changed = {key: value for key, value in own.items() if value != usual.get(key)}
-    if "training" in changed and is_dataclass(training):
-        details, kind = changed.pop("training"), training.name  # type: ignore[union-attr]
-        if kind != (usual.get("training") or {}).get("name"):
-            changed = {"training": kind, **changed}
-        for field in fields(training):
-            if getattr(training, field.name) != field.default:
-                changed[field.name] = details[field.name]
-        if changed.get("restarts") == training.default_restarts:  # type: ignore[union-attr]
-            del changed["restarts"]
-    return " ".join([name, *(f"{key}={_brief_setting(value)}" for key, value in changed.items())])
+    own = describe(method)
+    usual = describe(type(method)()) if type(method) in METHODS.values() else {}
+    if isinstance(method, AnsatzMethod) and method.training:
+        # The training's fields stand beside the method's, as they do on the command line.
+        details = own.pop("training")
+        own = {"training": details.pop("name"), **details, **own}
+        usual |= {field.name: field.default for field in fields(method.training)}
+        usual |= {"training": (usual.get("training") or {}).get("name")}
+        usual |= {"restarts": replace(method, restarts=None).restarts}
+    texts = {key: _brief_setting(value) for key, value in own.items()}
+    changed = (key for key, text in texts.items() if text != _brief_setting(usual.get(key)))
+    return " ".join([name, *(f"{key}={texts[key]}" for key in changed)])
 
 
 def _brief_setting(value: Any) -> str:
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     return text if len(text) <= 40 else f"<{_digest(text.encode())[:6]}>"
 
 

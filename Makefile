@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs test-braket test-wheel
+
+demo: .venv/base
+	$(BIN)/pl-bpsp solve --random 1024 --seed 1
+
+test: .venv/with-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Runs every tutorial. The pages land in docs/_build.
+docs: .venv/with-docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+
+# Braket's pins would drag Dask back to a release that ignores loopback, so it lives apart.
+test-braket: .venv-braket/ready
+	BPSP_TEST_BRAKET=1 .venv-braket/bin/pytest tests/devices/test_plugins.py
+
+# The wheel must work away from the checkout, with all of its data files.
+test-wheel: .venv/base
+	rm -rf build
+	$(BIN)/pip install --quiet --no-deps --target build/site .
+	cd build/site && ../../$(BIN)/python -m pl_bpsp solve --random 8 --method qaoa --depth 2
+
+.venv/base: setup.cfg
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/with-%: .venv/base
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv-braket/ready: setup.cfg
+	$(PYTHON) -m venv .venv-braket
+	.venv-braket/bin/pip install --quiet amazon-braket-pennylane-plugin 'pennylane>=0.45,<0.46' \
+		'jax>=0.8,<0.11' numba psutil lazy-loader pytest hypothesis
+	.venv-braket/bin/pip install --quiet --no-deps --editable .
+	touch $@

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import pl_bpsp as bpsp
+from pl_bpsp.plots.results import overview
+from tests.support import PAPER
+
+
+def test_the_line_shows_each_cars_colour_and_each_swap():
+    result, ax = bpsp.solve(PAPER, bpsp.Greedy()), Figure().add_subplot()
+    assert bpsp.plot_line(result, ax=ax) is ax
+    assert ax.images[0].get_array().ravel().tolist() == result.colouring.tolist()
+    assert len(ax.collections[-1].get_segments()) == 6
+
+
+@pytest.mark.parametrize("plot", [bpsp.plot_line, bpsp.plot_graph])
+def test_labels_are_drawn_literally(plot):
+    labels = ["$a_b$", r"$\bad{$"]
+    ax = plot(bpsp.solve(bpsp.Instance(labels * 2), bpsp.Greedy()), ax=Figure().add_subplot())
+    ax.figure.draw_without_rendering()
+    assert {text.get_text() for text in ax.texts} == set(labels)
+
+
+@pytest.mark.parametrize("n", [1, 6, 80, 4096])
+def test_the_overview_draws_every_edge_at_any_size(n):
+    result = bpsp.solve(
+        bpsp.Instance.random(n, 0), bpsp.XQAOA(training=bpsp.Annealed(steps=10)), seed=0
+    )
+    figure = overview(result)
+    figure.draw_without_rendering()
+    _, graph, training = figure.axes
+    drawn = [c.get_segments() if n <= 100 else c.get_offsets() for c in graph.collections[:2]]
+    assert sum(map(len, drawn)) == len(result.instance.ising().edges)
+    assert np.array_equal(training.lines[0].get_ydata(), result.history.cost / n)
+
+
+def test_the_histogram_has_every_shot_and_missing_data_is_explained():
+    result = bpsp.solve(PAPER, bpsp.QAOA(shots=300), seed=0)
+    assert sum(bar.get_height() for bar in bpsp.plot_shots(result).patches) == 300
+    with pytest.raises(bpsp.InputError, match="no training"):
+        bpsp.plot_training(result)

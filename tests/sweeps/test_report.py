@@ -1,0 +1,64 @@
+import csv
+import io
+from pathlib import Path
+
+import optax
+import pytest
+from scipy import stats
+
+import pl_bpsp as bpsp
+from pl_bpsp.methods.storage import dumps
+from pl_bpsp.sweeps.tasks import entry_for, random_cases, run_task, tasks_of
+
+
+def write_log(methods, sizes):
+    entries = [entry_for(method) for method in methods]
+    rows = [
+        run_task(task) for case in random_cases(sizes, 4, 0) for task in tasks_of(case, entries)
+    ]
+    Path("runs.jsonl").write_text("".join(map(dumps, rows)))
+    return rows
+
+
+def test_means_intervals_gaps_and_the_papers_figures(cli):
+    rows = write_log([bpsp.Greedy()], [128]) + write_log([bpsp.Greedy(), bpsp.Exact()], [10])
+    Path("runs.jsonl").write_text("".join(map(dumps, rows)))
+    status, out, _ = cli("report", "runs.jsonl", "runs.jsonl", "--csv")
+    table = {(line["method"], line["n_models"]): line for line in csv.DictReader(io.StringIO(out))}
+    expected = stats.ttest_1samp([row["ratio"] for row in rows[:4]], 0).confidence_interval()
+    large, small = table["greedy", "128"], table["greedy", "10"]
+    assert (status, large["instances"], large["paper"]) == (0, "4", "0.4997")
+    assert float(large["ratio"]) + float(large["ci95"]) == pytest.approx(expected.high)
+    assert float(small["gap_to_optimum"]) == pytest.approx(
+        float(small["ratio"]) - float(table["exact", "10"]["ratio"])
+    )
+
+
+def test_every_figure_of_the_paper_is_drawn(cli):
+    write_log(
+        [bpsp.RecursiveStarGreedy(), bpsp.RQAOA(), bpsp.XQAOA(training=bpsp.Annealed(steps=5))],
+        [1, 20],
+    )
+    assert cli("report", "runs.jsonl", "--plots", "plots")[0] == 0
+    kinds = sorted(path.stem.split("-")[0] for path in Path("plots").glob("*.png"))
+    assert kinds == ["distribution"] * 2 + ["ratio"] * 2 + ["scatter"] * 3 + ["swaps"]
+
+
+def test_labels_name_what_differs_from_the_default():
+    methods = [
+        bpsp.XQAOA(),
+        bpsp.XQAOA(training=bpsp.LBFGS(), restarts=100),
+        bpsp.XQAOA(training=bpsp.LBFGS(), restarts=32),
+        bpsp.XQAOA(training=bpsp.Annealed(steps=5), freeze="gamma"),
+    ]
+    assert [entry_for(method).label for method in methods] == [
+        "xqaoa",
+        "xqaoa training=lbfgs",
+        "xqaoa training=lbfgs restarts=32",
+        "xqaoa steps=5 freeze=gamma",
+    ]
+
+
+def test_optimisers_that_differ_only_inside_are_different_tasks():
+    digests = [entry_for(bpsp.XQAOA(training=optax.adam(rate))).digest for rate in (0.1, 0.1, 0.2)]
+    assert digests[0] == digests[1] != digests[2]

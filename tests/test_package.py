@@ -1,0 +1,28 @@
+import re
+from pathlib import Path
+
+import pl_bpsp as bpsp
+from tests.support import run_python
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_every_public_name_is_documented_and_in_the_reference():
+    reference = set(re.findall(r"pl_bpsp\.(\w+)", (ROOT / "docs" / "api.rst").read_text()))
+    assert reference == set(bpsp.__all__)
+    assert all(getattr(bpsp, name).__doc__ for name in bpsp.__all__)
+
+
+def test_using_the_package_changes_no_global_setting():
+    code = """
+import os, jax, matplotlib, numpy, pennylane
+def settings():
+    styles = str(dict.items(matplotlib.rcParams))
+    return dict(jax.config.values), styles, numpy.geterr(), dict(os.environ)
+before = settings()
+import pl_bpsp
+for name in pl_bpsp.__all__:
+    getattr(pl_bpsp, name)
+print(before == settings())
+"""
+    assert run_python(code) == "True\n"

@@ -1,0 +1,141 @@
+import logging
+import tracemalloc
+
+import jax
+import numpy as np
+import optax
+import pytest
+
+import pl_bpsp as bpsp
+from tests.support import MIXERS, PAPER, assert_close, flat, optimum
+
+LINE = bpsp.Instance.random(60, seed=0)
+TRAININGS = [bpsp.Annealed(steps=30), bpsp.LBFGS(steps=30), bpsp.Optax(optax.adamw(0.1), steps=30)]
+every_training = pytest.mark.parametrize("training", TRAININGS, ids=lambda training: training.name)
+
+
+def test_the_default_beats_the_papers_ratio_by_far():
+    ratios = [bpsp.solve(bpsp.Instance.random(1024, seed), seed=seed).ratio for seed in range(4)]
+    assert np.mean(ratios) < 0.28
+
+
+def test_lbfgs_reproduces_the_papers_ratio():
+    method = bpsp.XQAOA(training=bpsp.LBFGS(), restarts=4)
+    swaps = [
+        bpsp.solve(bpsp.Instance.random(1024, s), method, seed=s).restart_swaps for s in range(10)
+    ]
+    assert np.mean(swaps) / 1024 == pytest.approx(0.357, abs=0.006)
+
+
+@pytest.mark.parametrize("mixer", MIXERS)
+def test_the_results_angles_give_its_expectation(x64, mixer):
+    result = bpsp.solve(PAPER, bpsp.XQAOA(mixer=mixer), seed=0)
+    assert_close(bpsp.xqaoa_qnode(PAPER, mixer=mixer)(result.angles), result.expectation)
+    assert result.history.cost[-1] == pytest.approx(result.expectation, abs=1e-4)
+    assert result.expectation < PAPER.ising().offset - 1
+
+
+def test_a_short_training_is_not_polished_afterwards():
+    instance, method = (
+        bpsp.Instance.random(300, seed=0),
+        bpsp.XQAOA(training=bpsp.LBFGS(steps=1), restarts=1),
+    )
+    result = bpsp.solve(instance, method, seed=0)
+    assert instance.swaps(result.spins * (1 - 2 * np.eye(300, dtype=int))).min() < result.swaps
+
+
+@every_training
+def test_a_restart_depends_on_neither_threads_nor_other_restarts(training):
+    def run(restarts, threads):
+        return bpsp.solve(
+            LINE, bpsp.XQAOA(training=training, restarts=restarts), seed=5, threads=threads
+        )
+
+    alone, shared = run(40, threads=1), run(40, threads=3)
+    assert np.array_equal(flat(alone.angles), flat(shared.angles))
+    assert alone.restart_swaps.tolist() == shared.restart_swaps.tolist()
+    assert run(5, threads=2).restart_swaps.tolist() == alone.restart_swaps[:5].tolist()
+    assert alone.swaps == alone.restart_swaps.min() < alone.restart_swaps.max()
+
+
+def test_memory_does_not_grow_with_restarts():
+    def peak(restarts):
+        tracemalloc.start()
+        bpsp.solve(
+            instance, bpsp.XQAOA(training=bpsp.Annealed(steps=1), restarts=restarts), threads=1
+        )
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    instance = bpsp.Instance.random(2000, seed=0)
+    bpsp.solve(PAPER)
+    assert peak(320) < 1.3 * peak(48)
+
+
+def test_lbfgs_does_not_recompile_for_another_instance_of_the_same_size(caplog):
+    instances = [bpsp.Instance.random(37, seed) for seed in range(6)]
+    assert len({len(instance.ising().edges) for instance in instances}) > 1
+    with jax.log_compiles(), caplog.at_level(logging.WARNING):
+        for count, instance in enumerate(instances):
+            caplog.clear()
+            bpsp.solve(instance, bpsp.XQAOA(training=bpsp.LBFGS(), restarts=2), seed=0, threads=1)
+            assert ("Compiling" in caplog.text) == (count == 0)
+
+
+@every_training
+def test_start_freeze_history_and_callback(training):
+    start, steps = bpsp.random_angles(LINE, seed=1), []
+    method = bpsp.XQAOA(
+        training=training, start=start, freeze="gamma", restarts=1, callback=steps.append
+    )
+    result, cost = bpsp.solve(LINE, method, seed=0), bpsp.xqaoa_cost(LINE)
+    assert np.array_equal(result.angles.gamma, start.gamma)
+    assert_close(steps[0].angles, start, 1e-6)
+    assert [step.step for step in steps] == list(range(len(result.history.cost)))
+    assert_close([step.cost for step in steps], result.history.cost)
+    assert_close(cost(steps[3].angles), steps[3].cost, 1e-3)
+    assert_close(
+        np.linalg.norm(jax.grad(cost)(result.angles).beta), result.history.gradient_norm[-1], 1e-3
+    )
+    assert result.history.cost[-1] < result.history.cost[0]
+
+
+def test_a_frozen_group_without_a_start_stays_at_zero():
+    assert not bpsp.solve(LINE, bpsp.XQAOA(freeze=("gamma",)), seed=0).angles.gamma.any()
+
+
+def test_optax_takes_exactly_the_steps_of_a_hand_written_loop(x64):
+    optimiser = optax.adam(optax.linear_schedule(0.2, 0.01, 20))
+    angles = start = bpsp.random_angles(PAPER, seed=0)
+    state, gradient = optimiser.init(angles), jax.jit(jax.grad(bpsp.xqaoa_cost(PAPER)))
+    for _ in range(20):
+        updates, state = optimiser.update(gradient(angles), state)
+        angles = optax.apply_updates(angles, updates)
+    result = bpsp.solve(PAPER, bpsp.XQAOA(training=bpsp.Optax(optimiser, steps=20), start=start))
+    assert_close(result.angles, angles, 1e-6)  # Optax's schedules are float32.
+
+
+def test_a_bare_optimiser_with_a_line_search_trains_qaoa():
+    start = bpsp.Angles([0.3], [-0.1])
+    result = bpsp.solve(PAPER, bpsp.QAOA(training=optax.lbfgs(), start=start), seed=0)
+    assert result.expectation == pytest.approx(bpsp.solve(PAPER, bpsp.QAOA()).expectation, abs=1e-4)
+
+
+def test_a_diverging_training_says_so():
+    with pytest.raises(bpsp.InputError, match="diverged"):
+        bpsp.solve(PAPER, bpsp.XQAOA(training=optax.sgd(np.inf)), seed=0)
+
+
+def test_deeper_circuits_train_through_their_qnode():
+    instance = bpsp.Instance("ABCACDBD")
+    result = bpsp.solve(
+        instance, bpsp.XQAOA(depth=2, training=bpsp.LBFGS(steps=40), restarts=2), seed=0
+    )
+    assert result.angles.beta.shape == (2, 4)
+    assert result.swaps == optimum(instance)
+    assert result.expectation == pytest.approx(bpsp.xqaoa_qnode(instance)(result.angles))
+    fixed, trained = (
+        bpsp.solve(instance, bpsp.QAOA(depth=2, training=t)) for t in (None, bpsp.LBFGS(steps=10))
+    )
+    assert trained.expectation < fixed.expectation - 1e-3
