@@ -41,6 +41,6 @@ test-wheel: .venv/base
 .venv-braket/ready: setup.cfg
 	$(PYTHON) -m venv .venv-braket
 	.venv-braket/bin/pip install --quiet amazon-braket-pennylane-plugin 'pennylane>=0.45,<0.46' \
-		'jax>=0.8,<0.11' numba psutil lazy-loader pytest hypothesis
+		'jax>=0.8,<0.11' jaxopt optax numba psutil lazy-loader pytest hypothesis
 	.venv-braket/bin/pip install --quiet --no-deps --editable .
 	touch $@

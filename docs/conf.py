@@ -1,6 +1,12 @@
 """Sphinx settings. `make docs` runs every tutorial, and treats warnings as errors."""
 
+import logging
+
 import pl_bpsp
+
+# Otherwise the plugin's notes on every job end up in the tutorial's output.
+for name in ("qiskit", "qiskit_ibm_runtime.base_primitive", "stevedore"):
+    logging.getLogger(name).setLevel(logging.WARNING)
 
 project = "pl_bpsp"
 version = release = pl_bpsp.__version__

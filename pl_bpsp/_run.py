@@ -58,6 +58,28 @@ def promises_repeatability(run: Run) -> bool:
     return run._seed_was_given
 
 
+def interruptibly(
+    call: Callable[[], _Outcome], stop: Callable[[], object] | None = None
+) -> _Outcome:
+    """Wait for a long native call from another thread, because it would hold Ctrl-C back."""
+    outcome: Future[_Outcome] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        return outcome.result()
+    finally:
+        while stop and thread.is_alive():
+            stop()
+            thread.join(0.01)
+
+
 def in_threads(
     run: Run, work: Callable[[_Item], _Outcome], items: Iterable[_Item], threads: int
 ) -> Iterator[_Outcome]:

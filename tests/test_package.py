@@ -15,10 +15,10 @@ def test_every_public_name_is_documented_and_in_the_reference():
 
 def test_using_the_package_changes_no_global_setting():
     code = """
-import os, jax, matplotlib, numpy, pennylane
+import logging, os, jax, matplotlib, numpy, pennylane
 def settings():
     styles = str(dict.items(matplotlib.rcParams))
-    return dict(jax.config.values), styles, numpy.geterr(), dict(os.environ)
+    return dict(jax.config.values), styles, numpy.geterr(), dict(os.environ), logging.root.level
 before = settings()
 import pl_bpsp
 for name in pl_bpsp.__all__:

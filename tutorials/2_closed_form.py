@@ -86,7 +86,7 @@ plt.show()
 
 # %%
 # What did the training make? ``xqaoa_observables`` gives the correlation on every edge. They begin
-# near zero and end at ±1, so the trained state is, in effect, one colouring.
+# near zero and most end at ±1, so the trained state is close to a single colouring.
 
 observables = bpsp.xqaoa_observables(large)
 before, after = observables(start).zz, observables(angles).zz

@@ -101,6 +101,8 @@ for n in sizes:
 
 plt.loglog(sizes, terms, "o-", label="terms in the Hamiltonian")
 plt.loglog(sizes, circuits, "s--", label="circuits run")
+plt.xticks(sizes, sizes)
+plt.minorticks_off()
 plt.xlabel("models n")
 plt.legend()
 plt.show()

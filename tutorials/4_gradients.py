@@ -123,8 +123,8 @@ plt.legend()
 plt.show()
 
 # %%
-# The minimum is steep in some directions and flat in others. Flat ones have a plain cause: many
-# models can be flipped without changing the swaps at all.
+# The lowest eigenvalue is zero, to the accuracy of the training. So the minimum is steep in some
+# directions and flat in others. That fits the colouring: many of its models flip for free.
 
 spins = bpsp.solve(large, seed=0).spins
 flipped = large.swaps(spins * (1 - 2 * np.eye(2048, dtype=int)))

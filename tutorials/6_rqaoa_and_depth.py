@@ -39,6 +39,8 @@ star = [np.mean([bpsp.solve(i, bpsp.RecursiveStarGreedy()).ratio for i in lines[
 
 plt.semilogx(list(runs), [np.mean([r.ratio for r in runs[n]]) for n in runs], "o-", label="RQAOA")
 plt.semilogx(list(runs), star, "s--", label="recursive star greedy")
+plt.xticks(list(runs), list(runs))
+plt.minorticks_off()
 plt.xlabel("models n")
 plt.ylabel("ratio")
 plt.legend()
@@ -82,9 +84,9 @@ left.legend()
 plt.show()
 
 # %%
-# A long random line has almost no short cycles, and merging takes longer to make some. So the
-# longer the line, the more choices are blind and the weaker the correlations behind them. The
-# choices are final, and the frustration that they ignored is paid for at the end.
+# On a long line nearly every early choice is blind, and that lasts for most of the run. The longer
+# the line, the more of its choices are blind, and the weaker the correlations behind them. Since
+# no choice is ever undone, this is a likely cause of the decline.
 #
 # More layers instead
 # -------------------

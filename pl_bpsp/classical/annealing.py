@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pl_bpsp._checks import import_optional
+from pl_bpsp._run import interruptibly
 from pl_bpsp.problem import IsingModel, Spins
 
 
@@ -13,9 +14,8 @@ def anneal(model: IsingModel, sweeps: int, seed: int) -> Spins:
     samplers = import_optional("dwave.samplers", "dwave-samplers", "simulated annealing")
     if not len(model.edges):  # The sampler warns that it has no temperature scale.
         return np.ones(model.n_spins, dtype=np.int64)
-    reads = samplers.SimulatedAnnealingSampler().sample(
-        quadratic_model(model), num_sweeps=sweeps, num_reads=1, seed=seed
-    )
+    sampler, problem = samplers.SimulatedAnnealingSampler(), quadratic_model(model)
+    reads = interruptibly(lambda: sampler.sample(problem, num_sweeps=sweeps, seed=seed))
     return reads.record.sample[0][np.argsort(list(reads.variables))].astype(np.int64)
 
 

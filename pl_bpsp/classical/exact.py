@@ -7,7 +7,6 @@ positive ones that it misses and the negative ones that it cuts. The model minim
 import math
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import networkx as nx
@@ -15,6 +14,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from pl_bpsp._checks import check_memory
+from pl_bpsp._run import interruptibly
 from pl_bpsp.classical.heuristics import recursive_star_greedy
 from pl_bpsp.problem import Instance, Spins
 
@@ -59,7 +59,9 @@ def maximum_cut(instance: Instance, time_limit: float, seed: int) -> tuple[Spins
     solver.parameters.linearization_level = 2
     solver.parameters.random_seed = seed
     solver.parameters.max_time_in_seconds = max(0.0, deadline - time.monotonic())
-    if _solve_interruptibly(solver, problem) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+    solver.parameters.catch_sigint_signal = False  # It would treat Ctrl-C as the time limit.
+    status = interruptibly(lambda: solver.solve(problem), solver.stop_search)
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         found = np.array([-1 if solver.value(side) else 1 for side in sides])
         spins = min(found, spins, key=instance.swaps)
     return spins, unfrustrated + math.ceil(max(0.0, solver.best_objective_bound) - 1e-6)
@@ -76,16 +78,3 @@ def _frustrated_cycles(instance: Instance, deadline: float) -> Iterator[list[tup
         edges = [(min(pair), max(pair)) for pair in nx.utils.pairwise(cycle, cyclic=True)]
         if sum(graph.edges[edge]["weight"] > 0 for edge in edges) % 2:
             yield edges
-
-
-def _solve_interruptibly(solver: cp_model.CpSolver, problem: cp_model.CpModel) -> Any:
-    """Left alone, CP-SAT swallows Ctrl-C and returns as if its time were up."""
-    solver.parameters.catch_sigint_signal = False
-    with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(solver.solve, problem)
-        try:
-            return search.result()
-        finally:
-            while not search.done():
-                solver.stop_search()
-                time.sleep(0.01)

@@ -32,7 +32,7 @@ class Traits:
         resolving: Replaces options that are given as names by the objects that it needs.
     """
 
-    summary: str = "a plugin that pl_bpsp has not been tested with"
+    summary: str = "not tested with pl_bpsp"
     shots: Literal["optional", "required", "never"] = "optional"
     gradient: str = "parameter-shift"
     state_axes: int = 0
@@ -88,7 +88,11 @@ _TRAITS = {
     ),
     "default.tensor": Traits("tensor network; needs quimb", "never"),
     "qiskit.aer": Traits(
-        "Qiskit Aer, noise", state_axes=1, seeding=_keyword("seed_simulator"), repeats=True
+        "Qiskit Aer, noise",
+        "required",
+        state_axes=1,
+        seeding=_keyword("seed_simulator"),
+        repeats=True,
     ),
     "qiskit.remote": Traits(
         "IBM hardware, or a fake backend with its noise and routing",

@@ -28,6 +28,10 @@ class Shots(NamedTuple):
     swaps: NDArray[np.int64]
 
     @property
+    def best(self) -> Spins:
+        return self.spins[self.swaps.argmin()]
+
+    @property
     def mean(self) -> float:
         return float(np.average(self.swaps, weights=self.counts))
 
@@ -85,9 +89,10 @@ class Meter:
         counts = self._send(operations, [qml.counts(wires=wires)], operations)
         spins = 1 - 2 * np.array([[int(bit) for bit in bits] for bits in sorted(counts)])
         swaps = np.rint(model.energy(spins)).astype(np.int64)
+        shots = Shots(spins, np.array([int(counts[bits]) for bits in sorted(counts)]), swaps)
         if self._best is None or swaps.min() < self._best[0]:
-            self._best = int(swaps.min()), self.lift(spins[swaps.argmin()])
-        return Shots(spins, np.array([int(counts[bits]) for bits in sorted(counts)]), swaps)
+            self._best = int(swaps.min()), self.lift(shots.best)
+        return shots
 
     def correlations(
         self, model: IsingModel, ansatz: Ansatz, angles: Angles

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 HIDDEN = "<hidden>"
-_SECRET_WORDS = r"token|key|secret|passw|credential|auth|cookie|session|instance|crn|arn\b"
+_SECRET_WORDS = r"token|key|secret|passw|credential|auth|cookie|session|instance|crn"
 _SECRET_NAME = re.compile(_SECRET_WORDS, re.IGNORECASE)
 _SECRET_VARIABLE = re.compile("TOKEN|KEY|SECRET|PASSW|CREDENTIAL")
 _SECRET_IN_TEXT = re.compile(

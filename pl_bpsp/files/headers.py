@@ -62,7 +62,8 @@ def _header_evidence(row: list[str], columns: list[list[str]]) -> int:
         return 0
     for cell, cells in pairs:
         word = _HEADER_WORD.search(cell)
-        if word and not any(word[0].casefold() in other.casefold() for other in cells):
+        # “Model S” above “Model X” is a car, but “model” alone is a header.
+        if word and (word[0] == cell or word[0].casefold() not in " ".join(cells).casefold()):
             return 3
     if above_numbers:
         return 2

@@ -106,4 +106,5 @@ def _label(match: re.Match[str]) -> str:
                 return clean(ast.literal_eval(quoted))
         except (SyntaxError, ValueError):
             pass
-    return clean(quoted[1:-1].replace('""', '"'))
+    inside = quoted[1:-1]
+    return clean(inside.replace('""', '"') if quoted[0] == '"' else inside)

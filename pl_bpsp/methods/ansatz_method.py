@@ -81,28 +81,34 @@ class AnsatzMethod(DeviceUse):
 
     def colour(self, instance: Instance, run: Run) -> Solution:
         """The hook that `solve` calls."""
+        self._check_device(instance)
+        from pl_bpsp.analytic.readout import spins_from_correlations
         from pl_bpsp.methods.exact_state import ExactState
 
-        self._check_device(instance)
-        task = self._task(instance)
+        task, model = self._task(instance), instance.ising()
         meter = self._meter(instance, run, self._circuits(task))
-        state = ExactState(instance, self._ansatz, self.depth, self._simulator())
-        if meter and isinstance(self.training, OnDevice):
+        if isinstance(self.training, OnDevice):
             task = replace(task, meter=meter)
-        found = state.best_of(self.training, task, run, by_cost=self.shots is not None)
-        if meter is None:
-            return found
-        from pl_bpsp.analytic.readout import spins_from_correlations
-
-        model, meter.angles = instance.ising(), found.angles
-        assert found.angles is not None
-        if self.shots is None:
-            zz = meter.correlations(model, self._ansatz, found.angles)
-            return replace(found, spins=spins_from_correlations(model, zz), usage=meter.usage)
-        shots = meter.sample(model, self._ansatz.gates(model, found.angles))
-        samples = shots.samples(self._target().can_be_seeded)
-        return replace(
-            found, spins=shots.spins[shots.swaps.argmin()], samples=samples, usage=meter.usage
+        state = ExactState(task, self._simulator())
+        best = state.best_of(self.training, run, by_cost=self.shots is not None)
+        spins, samples, expectation = best.spins, None, state.expectation(best)
+        if meter:
+            meter.angles = best.angles
+            if self.shots is None:
+                zz = meter.correlations(model, self._ansatz, best.angles)
+                spins = spins_from_correlations(model, zz)
+            else:
+                shots = meter.sample(model, self._ansatz.gates(model, best.angles))
+                spins, samples = shots.best, shots.samples(self._target().can_be_seeded)
+        assert spins is not None  # Whatever has no exact training has a device.
+        return Solution(
+            spins=spins,
+            angles=best.angles,
+            expectation=expectation,
+            restart_swaps=best.restart_swaps,
+            history=best.history,
+            samples=samples,
+            usage=meter.usage if meter else None,
         )
 
     def _usage(self, instance: Instance, run: Run) -> Usage:
@@ -124,12 +130,8 @@ class AnsatzMethod(DeviceUse):
 
         if isinstance(self.training, OnDevice):
             raise InputError(f"the training {self.training.name} has no angles until it has run")
-        state = ExactState(instance, self._ansatz, self.depth, self._simulator())
-        found = state.best_of(
-            self.training, self._task(instance), run, by_cost=self.shots is not None
-        )
-        assert found.angles is not None
-        return found.angles
+        state = ExactState(self._task(instance), self._simulator())
+        return state.best_of(self.training, run, by_cost=self.shots is not None).angles
 
     def _circuits(self, task: Task) -> int:
         if not isinstance(self.training, OnDevice):

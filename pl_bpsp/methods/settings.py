@@ -27,16 +27,17 @@ def settings_of(method: Any, stand_in: Callable[[Any], str] = _by_type) -> dict[
     Credentials are hidden, and `stand_in` names each object that is not data.
     """
 
+    def entry(name: Any, value: Any) -> Any:
+        could_be_secret = not isinstance(value, int | float | None)
+        return HIDDEN if could_be_secret and is_secret(name) else plain(value)
+
     def plain(value: Any) -> Any:
         if isinstance(value, Training):
             return {"name": value.name, **settings_of(value, stand_in)}
         if isinstance(value, Angles):
             return plain(value._asdict())
         if isinstance(value, Mapping):
-            return {
-                str(k): HIDDEN if v is not None and is_secret(k) else plain(v)
-                for k, v in value.items()
-            }
+            return {str(k): entry(k, v) for k, v in value.items()}
         if type(value) in (list, tuple):
             return [plain(item) for item in value]
         if hasattr(value, "tolist"):

@@ -37,9 +37,10 @@ def train_in_batches(task: Task, run: Run, rules: Floats, fields: Floats) -> Ite
             steps = slice(first, first + stride)
             before = state.angles.copy() if task.callback else state.angles
             trainer.advance(state, steps, log, zz)
-            for lane, restart in enumerate(restarts if task.callback else ()):
-                cost, norm = (float(entry[0]) for entry in trainer.history(log[steps], lane))
-                task.callback(Step(restart, first, cost, norm, trainer.angles(before, lane)))  # type: ignore[misc]
+            if task.callback:
+                for lane, restart in enumerate(restarts):
+                    (cost,), (norm,) = map(np.ndarray.tolist, trainer.history(log[steps], lane))
+                    task.callback(Step(restart, first, cost, norm, trainer.angles(before, lane)))
             run.advance(len(rules[steps]) / len(rules) / n_batches)
         angles, zz = state.angles, zz[trainer.gaps]
         return (

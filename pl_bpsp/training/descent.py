@@ -110,7 +110,9 @@ def descend(optimiser: Optimiser, landscape: Landscape, task: Task, run: Run) ->
             if not np.isfinite(rows[-1]).all():
                 raise InputError(f"the training diverged by step {taken}; lower its step size")
             if task.callback:
-                task.callback(Step(restart, taken, *rows[-1].tolist(), angles_at(point)))  # type: ignore[call-arg]
+                task.callback(
+                    Step(restart, taken, float(rows[-1][0]), float(rows[-1][1]), angles_at(point))
+                )
             if taken == optimiser.steps or point.converged:
                 run.advance((1 - taken / optimiser.steps) / task.restarts)
                 return Trained(angles_at(point), History(*np.array(rows).T))

@@ -175,9 +175,11 @@ def on_a_terminal(arguments, interrupt_at=None, **environment):
     return process.returncode, screen
 
 
-@pytest.mark.parametrize("flags", ["--restarts 1000000", "--training lbfgs --restarts 1000000"])
+@pytest.mark.parametrize("flags", ["", "--training lbfgs", "--method simulated-annealing"])
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_the_run(flags):
-    status, screen = on_a_terminal(f"solve --random 2000 {flags}", interrupt_at=b"%|")
+    status, screen = on_a_terminal(
+        f"solve --random 2000 --restarts 1000000 {flags}", interrupt_at=b"%|"
+    )
     assert status == 130
     assert b"Traceback" not in screen
 

@@ -87,7 +87,7 @@ def test_a_device_object_may_name_its_wires_as_it_likes(wires):
         (3, {"device_options": {"speed": 9}}, "could not be opened.*speed"),
         (3, {"shots": 0}, "shots must be"),
         (50, {}, "memory.*XQAOA or RQAOA"),
-        (4096, {"device": "qiskit.aer"}, "memory"),
+        (4096, {"device": "qiskit.aer", "shots": 1}, "memory"),
         (22, {"device": "default.mixed"}, "memory"),
     ],
 )
