@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint docs test-braket test-wheel
 
 demo: .venv/base
-	$(BIN)/pl-bpsp solve --random 1024 --seed 1
+	$(BIN)/pl-bpsp solve --random 1024 --seed 0
 
 test: .venv/with-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -8,7 +8,7 @@ from pathlib import Path
 from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import brief
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.limits import MAX_BYTES, check_bytes
+from pl_bpsp.files.limits import MAX_BYTES, check_bytes, check_lines
 
 STANDARD_INPUT = "-"
 
@@ -27,8 +27,8 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF document, not text, CSV, xlsx or JSON",
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
-_LINE_END = re.compile("\r\r\n|\r\n?|[\x85\u2028\u2029]")
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1C), 0x7F)]
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029")
 _SAMPLE = 2**16
 
 
@@ -75,11 +75,14 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             f"it is not UTF-8 and was read as {guess}; if labels look wrong, give --encoding"
         )
     text = text.replace("\ufeff", "").rstrip("\x1a")  # Old Windows tools end a file with Ctrl-Z.
-    if _CONTROL.search(text):
+    if any(control in text for control in _CONTROLS):
         raise InputError("it is a binary file, not text, CSV, xlsx or JSON")
     if not text or text.isspace():
         raise InputError("it is empty")
-    return _LINE_END.sub("\n", text), notices
+    for line_end in _LINE_ENDS:
+        text = text.replace(line_end, "\n") if line_end[0] in text else text
+    check_lines(text.count("\n"))
+    return text, notices
 
 
 def _marked_encoding(data: bytes) -> str | None:

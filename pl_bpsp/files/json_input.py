@@ -23,7 +23,8 @@ class MalformedJSONError(InputError):
 
 
 def parse_json(text: str, keep_spelling: bool = True) -> Any:
-    check_cars(text.count(",") // (1 if text.lstrip()[:1] == "[" else 4))
+    # An object may hold other numbers beside its sequence, such as a result's angles.
+    check_cars(text.count(",") // (1 if text[:4096].lstrip()[:1] == "[" else 4))
     steps = (bool(m[1]) - bool(m[2]) for m in _STRING_OR_BRACKET.finditer(text))
     if text.count("[") + text.count("{") > MAX_JSON_DEPTH and any(
         d > MAX_JSON_DEPTH for d in accumulate(steps)

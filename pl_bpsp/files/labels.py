@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from pl_bpsp._checks import brief
+from pl_bpsp.files.limits import check_cars
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.offenders import describe_offenders
 
@@ -83,12 +84,11 @@ class Reading:
 
     def instance(self, numbers_are_text: bool = True) -> Instance:
         """If every label spells a different whole number, the labels become ints."""
+        check_cars(len(self.labels), slack=0)
         if numbers_are_text and all(map(_WHOLE_NUMBER.fullmatch, self.counts)):
-            numbers = {label: Decimal(label) for label in self.counts}
-            if len(set(numbers.values())) == len(numbers) and all(
-                n == int(n) for n in numbers.values()
-            ):
-                return Instance([int(numbers[label]) for label in self.labels])
+            numbers = {label: _whole_number(label) for label in self.counts}
+            if len(set(numbers.values()) - {None}) == len(numbers):
+                return Instance(map(numbers.__getitem__, self.labels))
         return Instance(self.labels)
 
 
@@ -101,3 +101,10 @@ def first_valid(readings: Sequence[Reading]) -> Reading | None:
 def _essence(label: Any) -> Hashable:
     text = str(label)
     return Decimal(text.replace(",", ".")) if is_number(text) else text.casefold()
+
+
+def _whole_number(text: str) -> int | None:
+    if text.isdigit():
+        return int(text)
+    number = Decimal(text)
+    return int(number) if number == int(number) else None

@@ -5,6 +5,8 @@ from pl_bpsp.problem import MAX_MODELS
 
 MAX_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_LINES = 25_000_000
+MAX_COLUMNS = 16_384
 MAX_CELLS = 50_000_000
 MAX_JSON_DEPTH = 32
 MAX_PREAMBLE = 50
@@ -15,10 +17,15 @@ class LimitError(InputError):
     """The input is too large, however it is read."""
 
 
-def check_cars(count: int) -> None:
-    """Refuse a rough count of labels or rows that no allowed line could have."""
-    if count > 2 * MAX_MODELS + MAX_PREAMBLE:
+def check_cars(count: int, slack: int = MAX_PREAMBLE) -> None:
+    """`slack` allows for what an early, rough count takes for cars, such as a header."""
+    if count > 2 * MAX_MODELS + slack:
         raise LimitError(f"it is over the limit of {MAX_MODELS:,} models ({2 * MAX_MODELS:,} cars)")
+
+
+def check_lines(count: int) -> None:
+    if count > MAX_LINES:
+        raise LimitError(f"it is over the limit of {MAX_LINES:,} lines")
 
 
 def check_cells(count: int) -> None:

@@ -73,6 +73,8 @@ def _split(text: str, pattern: re.Pattern[str]) -> Reading:
     labels: list[str] = []
     lines = array("i")
     for number, line in enumerate(_clean_lines(text), start=1):
+        if not line:
+            continue
         if pattern is _WORDS and not _SPECIAL.search(line):
             found = line.translate(_MARKS_TO_SPACES).split()
         else:
@@ -85,7 +87,7 @@ def _split(text: str, pattern: re.Pattern[str]) -> Reading:
 
 
 def _clean_lines(text: str) -> Iterator[str]:
-    """Lazily, since a file within the size limit can still have 256 million lines."""
+    """Lazily, since a list of all lines would take far more memory than the text."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _CHUNK)

@@ -8,7 +8,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files.grids import Grid, cell_text
 from pl_bpsp.files.headers import Top, find_top
 from pl_bpsp.files.labels import Reading, clean, first_valid
-from pl_bpsp.files.limits import MAX_PREAMBLE
+from pl_bpsp.files.limits import MAX_COLUMNS, MAX_PREAMBLE, check_cells
 
 _COLUMNS_NAMED = 12
 
@@ -37,6 +37,9 @@ class AmbiguousError(InputError):
 
 def read_table(grid: Grid, choice: Choice) -> tuple[Reading, Table]:
     """The valid sequence in the chosen column, or in the only column that has one."""
+    if grid.width > MAX_COLUMNS:
+        raise InputError(f"as a table, it is over the limit of {MAX_COLUMNS:,} columns")
+    check_cells(grid.width * len(grid.rows))
     try:
         return _read(grid, choice)
     except AmbiguousError:

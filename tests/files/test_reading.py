@@ -199,6 +199,8 @@ def test_a_footer_and_a_guessed_header_are_announced(read):
         ('{"sequence": [1, 1', "a.json", "not valid JSON"),
         ('{"cars": [1, 1]}', "a.json", "no 'sequence'"),
         ("[[1], [1]]", "a.json", "position 1 has"),
+        ("a," * 20_000 + "\nb,c", "a.csv", "16,384 columns"),
+        ("a,b\n" * 9000 + "c," * 9000, "a.csv", "50,000,000 cells"),
         ("[" * 100_000, "a.json", "nested deeper"),
     ],
     ids=lambda value: value[:20],

@@ -122,6 +122,17 @@ def test_a_bare_optimiser_with_a_line_search_trains_qaoa():
     assert result.expectation == pytest.approx(bpsp.solve(PAPER, bpsp.QAOA()).expectation, abs=1e-4)
 
 
+def test_lbfgs_ends_at_its_last_sound_point_if_a_step_gives_nan():
+    def cost(angles):
+        return ((angles.gamma - 1) ** 2).sum()
+
+    point = bpsp.LBFGS()._begin(cost, bpsp.Angles(jax.numpy.zeros(3)))
+    broken = point._replace(state=point.state._replace(gamma=point.state.gamma * np.nan))
+    after = bpsp.LBFGS()._step(cost, broken)
+    assert after.converged
+    assert_close((after.angles, after.value), (point.angles, point.value))
+
+
 def test_a_diverging_training_says_so():
     with pytest.raises(bpsp.InputError, match="diverged"):
         bpsp.solve(PAPER, bpsp.XQAOA(training=optax.sgd(np.inf)), seed=0)
