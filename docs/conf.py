@@ -23,11 +23,14 @@ myst_heading_anchors = 2
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 
 autodoc_default_options = {"members": True, "exclude-members": "colour"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",

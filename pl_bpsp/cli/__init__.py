@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pl_bpsp import __version__
 from pl_bpsp.cli import instances, solve, sweeps
@@ -17,9 +17,9 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: object) -> None:
+    def __init__(self, **options: Any) -> None:
         # A flag that is added later must not break a script that abbreviates another.
-        super().__init__(allow_abbrev=False, **options)  # type: ignore[arg-type]
+        super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{scrub(message)}; see `{self.prog} --help`")

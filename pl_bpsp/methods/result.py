@@ -32,7 +32,7 @@ class Result(Solution):
 
     @cached_property
     def colouring(self) -> Spins:
-        """The colour of each of the 2n cars: +1 red, −1 blue."""
+        """The colour of each of the 2n cars, +1 for red and −1 for blue."""
         return self.instance.colouring(self.spins)
 
     @property

@@ -87,7 +87,7 @@ class Instance:
 
     @property
     def eta(self) -> NDArray[np.int64]:
-        """η for each of the 2n − 1 gaps: 1 between a first car and a second car, else 0."""
+        """η for each of the 2n − 1 gaps. It is 1 between a first and a second car, else 0."""
         return (self.is_first[1:] != self.is_first[:-1]).astype(np.int64)
 
     def colouring(self, spins: ArrayLike) -> Spins:

@@ -66,16 +66,16 @@ class IsingModel:
 
     def merged(self, kept: int, removed: int, sign: int) -> "IsingModel":
         """The model under the constraint z[removed] = sign · z[kept], which isolates `removed`."""
-        u, v = self.edges.T
-        moves = (u == removed) | (v == removed)
-        touched = moves | (u == kept) | (v == kept)
-        ends = self.edges[touched]
-        weights = self.weights[touched] * np.where(moves[touched], sign, 1)
-        star = self.from_terms(self.n_spins, np.where(ends == removed, kept, ends), weights)
-        # Only a few edges change, so splice them in where a fresh sort would be slower.
-        keys = (u * self.n_spins + v)[~touched]
-        new_keys = star.edges @ [self.n_spins, 1]
-        places = np.searchsorted(keys, new_keys)
-        edges = np.column_stack(np.divmod(np.insert(keys, places, new_keys), self.n_spins))
-        weights = np.insert(self.weights[~touched], places, star.weights)
+        keys = self.edges[:, 0] * self.n_spins + self.edges[:, 1]
+        ends = self.edges.ravel()
+        touched = np.unique(np.flatnonzero((ends == kept) | (ends == removed)) // 2)
+        moves = self.edges[touched] == removed
+        weights = self.weights[touched] * np.where(moves.any(axis=1), sign, 1)
+        star = self.from_terms(self.n_spins, np.where(moves, kept, self.edges[touched]), weights)
+        # All but a few keys stay in order, and a stable sort exploits that.
+        keys[touched] = -1
+        keys = np.concatenate([keys, star.edges @ [self.n_spins, 1]])
+        order = np.argsort(keys, kind="stable")[len(touched) :]
+        edges = np.concatenate([self.edges, star.edges]).take(order, axis=0)
+        weights = np.concatenate([self.weights, star.weights]).take(order)
         return IsingModel(self.n_spins, edges, weights, self.offset + star.offset)

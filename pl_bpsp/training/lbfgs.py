@@ -79,7 +79,7 @@ class LBFGS(Training):
         moved, stuck = self._point(unravel(flat), state), point._replace(converged=True)
         is_sound = jax.numpy.isfinite(moved.value + moved.gradient_norm)
         kept = jax.tree.map(partial(jax.numpy.where, is_sound), moved[:-1], stuck[:-1])
-        return type(point)(*kept, state)
+        return point._make([*kept, state])
 
     def _point(self, angles: Angles, state: Any) -> Point:
         # A flat cost is no reason to stop: long plateaus often still end in a drop.
