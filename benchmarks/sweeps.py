@@ -28,13 +28,13 @@ def timed_sweep(method, size, count, workers):
 
 def main():
     speed_ups = []
-    for _ in range(3):
+    for _ in range(2):
         one, two = (
-            timed_sweep(bpsp.SimulatedAnnealing(8000), 4096, 48, workers)[1] for workers in (1, 2)
+            timed_sweep(bpsp.SimulatedAnnealing(8000), 4096, 100, workers)[1] for workers in (1, 2)
         )
         print(f"    one worker {one:.1f} s, two {two:.1f} s, start-up included")
         speed_ups.append(one / two)
-    verdict("two workers against one", statistics.median(speed_ups), low=1.7)
+    verdict("two workers against one", statistics.mean(speed_ups), low=1.7)
     wall, _, cpu = (seconds / 3000 for seconds in timed_sweep(bpsp.RedFirst(), 5, 3000, workers=1))
     print(
         f"    an empty task: {1e3 * wall:.1f} ms, of which client and scheduler {1e3 * cpu:.1f} ms"

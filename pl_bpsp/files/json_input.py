@@ -37,7 +37,7 @@ def parse_json(text: str, keep_spelling: bool = True) -> Any:
 
 
 def json_labels(document: Any) -> tuple[list[Any], bool]:
-    """The labels, and whether they are all numbers, which are then given as they are spelled."""
+    """The labels, and whether they are numbers that are still spelled as text."""
     sequence = _sequence_in(document)
     if isinstance(sequence, str):
         words = sequence.replace(",", " ").split()
@@ -53,6 +53,8 @@ def json_labels(document: Any) -> tuple[list[Any], bool]:
         raise InputError(
             f"labels must be strings or numbers, and position {position} has {brief(item)}"
         )
+    if kinds == {int}:
+        return sequence, False
     if str not in kinds:
         return [*map(str, sequence)], True
     return [clean(str(label)) if isinstance(label, str) else label for label in sequence], False
