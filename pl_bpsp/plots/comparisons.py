@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def _size_colours(count: int) -> Any:
 def _legend_beside(ax: Axes, **options: Any) -> None:
     legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **options)
     for text in legend.get_texts():
-        text.set_parse_math(False)
+        text.set(text=fill(text.get_text(), 30, break_on_hyphens=False), parse_math=False)
 
 
 def swaps_against_size(ax: Axes, swaps: Mapping[str, BySize], styles: Mapping[str, Any]) -> None:

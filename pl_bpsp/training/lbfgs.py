@@ -78,8 +78,9 @@ class LBFGS(Training):
         # At the limit of float32, a curvature can round to nothing and the next step to NaN.
         moved, stuck = self._point(unravel(flat), state), point._replace(converged=True)
         is_sound = jax.numpy.isfinite(moved.value + moved.gradient_norm)
-        kept = jax.tree.map(partial(jax.numpy.where, is_sound), moved[:-1], stuck[:-1])
-        return point._make([*kept, state])
+        # Without the solver's state, whose history is too large to copy at every step.
+        new, old = moved._replace(state=None), stuck._replace(state=None)
+        return jax.tree.map(partial(jax.numpy.where, is_sound), new, old)._replace(state=state)
 
     def _point(self, angles: Angles, state: Any) -> Point:
         # A flat cost is no reason to stop: long plateaus often still end in a drop.
