@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NoReturn
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
@@ -141,10 +142,13 @@ class OneLayer:
 def _is_unitary(operation: Operator) -> bool:
     if not operation.has_matrix:
         return False
-    if isinstance(operation, qml.operation.Operation):
+    if type(operation) in _VECTORISED:
         return True
     matrix = operation.matrix()
-    return not qml.math.is_abstract(matrix) and np.allclose(matrix @ matrix.conj().T, np.eye(2))
+    if isinstance(matrix, jax.core.Tracer):
+        return isinstance(operation, qml.operation.Operation)
+    matrix = np.asarray(matrix)
+    return np.allclose(matrix @ matrix.conj().T, np.eye(2), atol=1e-6)
 
 
 def _is_zz(operation: Operator) -> bool:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -98,12 +97,8 @@ def test_it_resumes_after_a_signal_and_a_torn_line(log, reference, how):
 
 
 def test_it_resumes_after_a_full_disk(log, reference):
-    full = finish(
-        *LONG,
-        "--out",
-        log,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000)),
-    )
+    with_small_disk = ["sh", "-c", 'ulimit -f 10; exec "$@"', "sh", *COMMAND, *LONG, "--out", log]
+    full = subprocess.run(with_small_disk, capture_output=True, text=True, timeout=300)
     assert full.returncode != 0
     assert "the same command resumes" in full.stderr
     assert 0 < len(rows_of(log)) < TASKS
