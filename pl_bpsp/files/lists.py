@@ -22,8 +22,9 @@ _MARKS_TO_SPACES = str.maketrans(_MARKS, " " * len(_MARKS))
 _COMMENTS = r"(?:\s*+#[^\n]*+)*+\s*+"
 _OPENING = re.compile(rf"{_COMMENTS}(?:\w++\s*+=\s*+)?(?:[\w.]*+\(\s*+)?[\[(]")
 _CLOSING = re.compile(
-    rf"[\])](?:\s*+,\s*+(?:dtype|shape)=(?:\([^()]*+\)|[^,()\n]++))*+\s*+\)?;?{_COMMENTS}\Z"
+    r"[\])](?:\s*+,\s*+(?:dtype|shape)=(?:\([^()]*+\)|[^,()\n]++))*+\s*+\)?;?\s*+\Z"
 )
+_QUOTE_OR_COMMENT = re.compile(rf"{_QUOTED}|#.*")
 _NUMPY_SCALAR = re.compile(r"\bnp\.(?:u?int|float|str_)\d*\(([^()]*+)\)")
 _CHUNK = 2**20
 
@@ -60,8 +61,12 @@ def _check_size(text: str) -> None:
 def _unwrapped(text: str) -> str:
     """Without the Python around a pasted list or array, and with its lines where they were."""
     opening = _OPENING.match(text)
-    closing = opening and _CLOSING.search(text, max(opening.end(), len(text) - 2000))
-    if not opening or not closing:
+    if not opening:
+        return text
+    # Inside quotes, `]#` would look like the end of the list and a comment.
+    code = _QUOTE_OR_COMMENT.sub(lambda found: " " * len(found[0]), text) if "#" in text else text
+    closing = _CLOSING.search(code, max(opening.end(), len(code.rstrip()) - 200))
+    if not closing:
         return text
     inside = text[opening.end() : closing.start()]
     if not _SPECIAL.search(inside) and "[" not in inside and "]" in inside:

@@ -125,6 +125,10 @@ def test_a_guessed_code_page_is_announced_and_can_be_overridden(read):
     assert read("Łada b Łada b".encode("cp1250"), encoding="cp1250").labels == ("Łada", "b")
 
 
+def test_a_quoted_label_may_look_like_the_end_of_a_list(read):
+    assert read("['a]#', 'b', 'a]#', 'b']  # see [1]").labels == ("a]#", "b")
+
+
 def test_unicode_normal_forms_are_one_label(read):
     assert read("é b " + unicodedata.normalize("NFD", "é b")).labels == ("é", "b")
 

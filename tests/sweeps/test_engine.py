@@ -24,7 +24,7 @@ LONG = [
     "--methods",
     "greedy,simulated-annealing",
     "--sweeps",
-    "8000",
+    "30000",
     "--workers",
     "2",
 ]
@@ -80,7 +80,7 @@ def test_a_row_can_be_solved_again_from_its_seed(reference):
         bpsp.solve(instance, bpsp.SimulatedAnnealing(**row["settings"]), seed=row["seed"]).swaps
         == row["swaps"]
     )
-    assert (row["format"], row["label"]) == (1, "simulated-annealing sweeps=8000")
+    assert (row["format"], row["label"]) == (1, "simulated-annealing sweeps=30000")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill -9"])
