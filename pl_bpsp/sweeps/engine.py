@@ -117,41 +117,52 @@ def _run(
     total: int,
     progress: Callable[[int, int], object] | None,
 ) -> list[str]:
+    report = progress or (lambda *_: None)
+    failures: list[str] = []
+    ended = 0
+    report(ended, total)
+    for batch in _outcomes(client, tasks):
+        log.append([outcome for _, outcome in batch if isinstance(outcome, dict)])
+        for task, outcome in batch:
+            if isinstance(outcome, str):
+                failures.append(f"{task.entry.label} on {task.case.name}: {outcome}")
+        ended += len(batch)
+        report(ended, total)
+    return failures
+
+
+def _outcomes(client: Any, tasks: Iterator[Task]) -> Iterator[list[tuple[Task, Row | str]]]:
+    """Batches of tasks as they end, each with its row or its error."""
     from distributed import as_completed
 
-    report = progress or (lambda *_: None)
-    names: dict[Any, str] = {}
-    failures: list[str] = []
+    running: dict[Any, Task] = {}
+    suspects: list[Task] = []
     arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
 
     def top_up() -> None:
         # Asked every time, since a cluster's workers come and go.
-        room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(names)
+        room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(running)
         for task in islice(tasks, max(0, room)):
             future = client.submit(_Call(task), pure=False)
-            names[future] = f"{task.entry.label} on {task.case.name}"
+            running[future] = task
             arrivals.add(future)
 
-    ended = 0
-    report(ended, total)
     top_up()
     for batch in arrivals.batches():
-        rows: list[Row] = []
-        for future, outcome in batch:
-            name = names.pop(future)
-            if isinstance(outcome, dict):
-                rows.append(outcome)
-            elif future.cancelled():
-                raise InputError("the Dask cluster was lost; the same command resumes")
-            else:  # Our own text, or Dask's error for a task that killed its workers.
-                failures.append(
-                    f"{name}: {outcome if isinstance(outcome, str) else repr(outcome[1])}"
-                )
-        log.append(rows)
-        ended += len(batch)
-        report(ended, total)
+        ended = [(running.pop(future), outcome) for future, outcome in batch]
+        yield [(task, outcome) for task, outcome in ended if isinstance(outcome, dict | str)]
+        if any(future.cancelled() for future, _ in batch):
+            raise InputError("the Dask cluster was lost; the same command resumes")
+        suspects += [task for task, outcome in ended if not isinstance(outcome, dict | str)]
         top_up()
-    return failures
+
+    # When a task kills its workers, Dask also blames those waiting there. So try each alone.
+    for task in suspects:
+        try:
+            outcome = client.submit(_Call(task), pure=False).result()
+        except Exception as error:
+            outcome = repr(error)
+        yield [(task, outcome)]
 
 
 class _Call:
