@@ -59,7 +59,7 @@ class LBFGS(Training):
         jaxopt, (flat, unravel) = _import_jaxopt(), ravel_pytree(angles)
         cost = {"fun": jax.value_and_grad(lambda x: function(unravel(x))), "value_and_grad": True}
         # The authors' line search, Optax's, tries a step of 1 first and may go beyond it. With
-        # jaxopt's own, which may not, restarts take twice as long and end about 0.003 higher.
+        # jaxopt's own, which may not, restarts take twice as long and end up to 0.003 higher.
         search = jaxopt.ZoomLineSearch(**cost, maxiter=20)
         solver = jaxopt.LBFGS(
             **cost, history_size=self.memory, linesearch=search, linesearch_init="max"
