@@ -1,0 +1,53 @@
+"""What was released keeps working. The files in stored/ were written by the releases themselves."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pl_bpsp as bpsp
+from tests.interface import command_flags, python_names
+
+STORED = Path(__file__).parent / "stored"
+RELEASES = [json.loads(path.read_text()) for path in sorted(STORED.glob("interface-*.json"))]
+every_release = pytest.mark.parametrize("release", RELEASES)
+
+STORED_SWEEP = (
+    "sweep --sizes 6 --instances 1 --methods red-first,greedy,recursive-greedy,"
+    "recursive-star-greedy,exact,simulated-annealing,rqaoa,qaoa:depth=2,xqaoa,xqaoa:steps=50,"
+    "xqaoa:freeze=gamma:field=1.4,0,xqaoa:mixer=xy:restarts=16,xqaoa:training=lbfgs:restarts=2,"
+    "qaoa:training=spsa:steps=2,qaoa:training=parameter-shift:steps=1"
+)
+
+
+def positional(parameters):
+    return [name for name, (kind, _) in parameters.items() if kind == "POSITIONAL_OR_KEYWORD"]
+
+
+@every_release
+def test_every_released_call_still_binds_in_the_same_way(release):
+    today = python_names()
+    assert set(release["names"]) <= set(today)
+    for name, old in release["names"].items():
+        if old is None:
+            continue
+        new = today[name]
+        assert {key: new.get(key) for key in old} == old, name
+        assert positional(new)[: len(positional(old))] == positional(old), name
+        for kind, default in (new[key] for key in set(new) - set(old)):
+            assert default is not None or kind.startswith("VAR_"), name
+
+
+@every_release
+def test_every_released_flag_still_takes_its_choices(release):
+    today = command_flags()
+    for flag, choices in release["flags"].items():
+        assert set(choices) <= set(today[flag]), flag
+
+
+def test_a_stored_sweep_resumes_without_running_a_task(cli):
+    shutil.copy(STORED / "resumable-1.jsonl", "runs.jsonl")
+    status, _, messages = cli(*STORED_SWEEP.split(), "--out", "runs.jsonl")
+    assert (status, len(bpsp.read_sweep("runs.jsonl"))) == (0, 15)
+    assert "0 tasks ran, 15 were already" in messages
