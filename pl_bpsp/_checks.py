@@ -3,6 +3,7 @@
 import importlib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Collection
 from pathlib import Path
@@ -20,6 +21,11 @@ def brief(value: object) -> str:
     shortener = reprlib.Repr()
     shortener.maxstring = shortener.maxother = 60
     return shortener.repr(value)
+
+
+def hyphenated(class_name: str) -> str:
+    """The name in lower case, with a hyphen between its words."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", class_name).lower()
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:

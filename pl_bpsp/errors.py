@@ -1,6 +1,13 @@
 """Every error and warning that the package raises on purpose."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pl_bpsp.ansatz.angles import Angles
+    from pl_bpsp.problem import Spins
+    from pl_bpsp.records.usage import Usage
 
 
 class BPSPError(Exception):
@@ -19,18 +26,20 @@ class DeviceFailureError(BPSPError, RuntimeError):
     """A device failed part-way through a run.
 
     Attributes:
-        colouring: The best colouring measured before the failure, or None.
-        spins: Its spins.
+        spins: The best spins measured before the failure, or None.
+        energy: Their energy.
+        colouring: Their colouring, if the problem is a line.
         swaps: Its swap count.
         angles: The latest angles, which ``XQAOA(start=...)`` and ``QAOA(start=...)`` resume from.
         usage: What had been sent to the device, the failed job included.
     """
 
-    colouring: Any = None
-    spins: Any = None
+    spins: Spins | None = None
+    energy: float | None = None
+    colouring: Spins | None = None
     swaps: int | None = None
-    angles: Any = None
-    usage: Any = None
+    angles: Angles | None = None
+    usage: Usage | None = None
 
 
 class BPSPWarning(UserWarning):

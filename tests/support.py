@@ -7,10 +7,12 @@ import sys
 import time
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from hypothesis import strategies as st
 
 import pl_bpsp as bpsp
+from pl_bpsp.problem import model_of
 
 MIXERS = ("x=y", "xy", "y", "x")
 PAPER = bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4])
@@ -22,12 +24,86 @@ AWKWARD = {
     "a complete graph": bpsp.Instance([0, 1, 2, 3, 4, 0, 2, 4, 1, 3]),
     "random": bpsp.Instance.random(7, seed=3),
 }
+
+
+def random_model(n, n_edges, seed=0, scale=1.0, fields=0.6):
+    """Real weights, and a field on about that share of the spins."""
+    rng = np.random.default_rng(seed)
+    pairs = rng.permutation(list(itertools.combinations(range(n), 2)))[:n_edges]
+    h = rng.normal(size=n) * (rng.random(n) < fields)
+    weights = scale * rng.normal(size=len(pairs))
+    return bpsp.IsingModel.from_terms(n, pairs, weights, 0.3 * scale, fields=scale * h)
+
+
+_SPOKES = [(0, spin) for spin in range(1, 10)] + [(1, 2), (2, 5), (8, 9)]
+MODELS = {
+    "one free spin": bpsp.IsingModel.from_terms(1, [], [], 1.5),
+    "fields alone": bpsp.IsingModel.from_terms(3, [], [], fields=[0.7, 0, -2]),
+    "no fields": random_model(6, 8, fields=0),
+    "a hub": bpsp.IsingModel.from_terms(10, _SPOKES, np.cos(range(12)), fields=np.eye(10)[0]),
+    "dense": random_model(9, 36, seed=1),
+    "tiny": random_model(5, 7, seed=2, scale=1e-9),
+    "huge": random_model(5, 7, seed=3, scale=1e9),
+    "heavy integers": bpsp.IsingModel.from_terms(
+        4, [(0, 1), (1, 2), (0, 2), (2, 3)], [40_000, -70_000, 35_001, 90_000]
+    ),
+}
 COMMAND = [sys.executable, "-m", "pl_bpsp"]
 
 
 def instances(most=12):
     orders = st.integers(1, most).flatmap(lambda n: st.permutations([*range(n)] * 2))
     return orders.map(bpsp.Instance)
+
+
+def models(most=8):
+    return st.builds(
+        random_model,
+        n=st.integers(1, most),
+        n_edges=st.integers(0, 30),
+        seed=st.integers(0, 10**6),
+        scale=st.sampled_from([1e-30, 1e-7, 0.7, 1, 4e4, 1e20]),
+        fields=st.sampled_from([0, 0.5, 1]),
+    )
+
+
+def size_of(model):
+    """The scale against which an energy's error counts."""
+    return np.abs(model.couplings).sum() + np.abs(model.fields).sum() + abs(model.offset) or 1
+
+
+def energy_by_hand(model, spins):
+    edges = zip(model.edges.tolist(), model.weights.tolist(), strict=True)
+    of_edges = sum(weight / 2 * spins[u] * spins[v] for (u, v), weight in edges)
+    return model.offset + of_edges + sum(h * z for h, z in zip(model.fields, spins, strict=True))
+
+
+def ground_energy(model):
+    return np.min(energy_by_hand(model, every_spin_vector(model.n_spins).T))
+
+
+def state_vector_energy(model, angles, mixer="x=y", couplings=None, fields=None):
+    """⟨H⟩ in JAX, straight from the circuit's definition. The mixer "qaoa" shares its angles."""
+    n, m, z = model.n_spins, len(model.edges), every_spin_vector(model.n_spins)
+    couplings = model.couplings if couplings is None else couplings
+    fields = model.fields if fields is None else fields
+    terms = jnp.hstack([z[:, model.edges].prod(axis=2) * couplings, z * fields])
+    gamma, beta, alpha = angles
+    if mixer == "qaoa":
+        gammas, beta = gamma[:, None] * jnp.ones(m + n), beta[:, None] * jnp.ones(n)
+    else:
+        gamma, driven = jnp.atleast_2d(gamma), np.append(range(m), m + np.flatnonzero(model.fields))
+        gammas = jnp.zeros((len(gamma), m + n)).at[:, driven.astype(int)].set(gamma)
+    alpha = beta if mixer == "x=y" else alpha
+    state = jnp.full(2**n, 2 ** (-n / 2), complex)
+    for layer, phases in enumerate(gammas):
+        state = state * jnp.exp(-1j * terms @ phases)
+        for turns, pauli in ((beta, [[0, 1], [1, 0]]), (alpha, [[0, -1j], [1j, 0]])):
+            for spin in range(n) if turns is not None else ():
+                turn = jnp.atleast_2d(turns)[layer, spin]
+                gate = jnp.cos(turn) * np.eye(2) - 1j * jnp.sin(turn) * np.array(pauli)
+                state = (gate @ state.reshape(2**spin, 2, -1)).ravel()
+    return model.offset + (state.conj() * state).real @ terms.sum(axis=1)
 
 
 def count_by_hand(sequence, spins):
@@ -49,7 +125,8 @@ def optimum(instance):
 def at_right_angles(instance, angles):
     """Every other edge has θ = π/2, where its cosine is zero."""
     gamma = np.array(angles.gamma)
-    gamma[..., ::2] = (np.pi / 2 / instance.ising().weights)[::2]
+    weights = model_of(instance).weights
+    gamma[..., : len(weights) : 2] = (np.pi / 2 / weights)[::2]
     return angles._replace(gamma=gamma)
 
 

@@ -1,1 +1,1 @@
-"""Closed forms: the general formula, the JAX costs, the CPU kernels and the infinite tree."""
+"""Closed forms in NumPy and JAX: one layer on any graph, and the infinite tree."""

@@ -1,42 +1,45 @@
 """Depth-1 expectations as JAX functions of the angles."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike, DTypeLike
+from numpy.typing import NDArray
 
-from pl_bpsp.analytic.angles import QAOA_ANSATZ, Angles, Ansatz, Array, Mixer
-from pl_bpsp.analytic.formula import EdgeFormula, SpinFormula, measured_axis, only_layer
-from pl_bpsp.analytic.gradient import line_energy
-from pl_bpsp.analytic.line import edge_gaps, line_layout
+from pl_bpsp._checks import brief
+from pl_bpsp.analytic.formula import ModelFormula, measured_axis, on_every_spin
+from pl_bpsp.analytic.fusion import unfused
+from pl_bpsp.analytic.graph_energy import Variables, graph_energy
+from pl_bpsp.analytic.line_energy import line_energy
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, groups_of
+from pl_bpsp.ansatz.arrays import Tensor, as_array, namespace
+from pl_bpsp.ansatz.gates import MIXERS, Mixer, rotation
 from pl_bpsp.errors import InputError
-from pl_bpsp.problem import Instance, IsingModel, check_instance
+from pl_bpsp.problem import Instance, Problem, model_of
+from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.problem.layout import Line, edge_gaps, line_layout, with_common_shapes
 
-Cost = Callable[[Angles], jax.Array]
-
-
-class Observables(NamedTuple):
-    """Expectations in a depth-1 state.
-
-    Attributes:
-        zz: ⟨Z_u Z_v⟩ for each of ``instance.ising().edges``, shape (m,).
-        z: ⟨Z_u⟩ for each spin, shape (n,).
-        x: ⟨X_u⟩ for each spin, shape (n,).
-    """
-
-    zz: jax.Array
-    z: jax.Array
-    x: jax.Array
+_Stackable = TypeVar("_Stackable")
 
 
-def xqaoa_cost(instance: Instance, mixer: Mixer = "x=y") -> Cost:
-    """The expected swap count of XQAOA₁ in closed form, as a function of `Angles`.
+def xqaoa_cost(instance: Problem, mixer: Mixer = "x=y") -> Cost:
+    """XQAOA₁'s expected swap count, or a model's expected energy, as a function of `Angles`.
 
-    It takes time linear in n, follows the angles' dtype, and has an analytic derivative rule, so
-    it works under ``jit``, ``grad``, ``jvp``, ``vmap`` and ``hessian``. The ansatz and its closed
-    form are due to Vijendran et al., arXiv:2302.04479.
+    It is a closed form that takes time linear in the edges and their triangles, and follows the
+    angles' dtype. It has an analytic derivative rule, so it works under ``jit``, ``grad``,
+    ``jvp``, ``vmap`` and ``hessian``. The ansatz and its closed form are due to Vijendran et al.,
+    arXiv:2302.04479.
+
+    The function also takes ``couplings=`` of shape (m,) and, for an `IsingModel`, ``fields=`` of
+    shape (n,). They replace the model's own in the circuit and in the Hamiltonian, and can be
+    differentiated. The function is a pytree too: see `stack`.
 
     >>> import jax, pl_bpsp as bpsp
     >>> instance = bpsp.Instance.random(1000, seed=0)
@@ -47,8 +50,8 @@ def xqaoa_cost(instance: Instance, mixer: Mixer = "x=y") -> Cost:
     return closed_form_cost(instance, Ansatz(mixer))
 
 
-def qaoa_cost(instance: Instance) -> Cost:
-    """The expected swap count of QAOA₁ in closed form, for angles of shape (1,).
+def qaoa_cost(instance: Problem) -> Cost:
+    """QAOA₁'s expectation in closed form, for angles of shape (1,). See `xqaoa_cost`.
 
     >>> import numpy as np, pl_bpsp as bpsp
     >>> cost = bpsp.qaoa_cost(bpsp.Instance.random(1000, seed=0))
@@ -58,66 +61,190 @@ def qaoa_cost(instance: Instance) -> Cost:
     return closed_form_cost(instance, QAOA_ANSATZ)
 
 
-def xqaoa_observables(instance: Instance, mixer: Mixer = "x=y") -> Callable[[Angles], Observables]:
-    """XQAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function, to build other objectives from.
+def closed_form_cost(instance: Problem, ansatz: Ansatz) -> Cost:
+    model = model_of(instance)
+    if not isinstance(instance, Instance):
+        formula = _on_the_device(ModelFormula.of(model))
+        return GraphCost(ansatz, model.offset, model.couplings, model.fields, formula)
+    line = with_common_shapes(line_layout(instance))
+    edge_in_gap = np.full(len(line.couplings), instance.n_cars, dtype=np.int32)
+    edge_in_gap[edge_gaps(instance)] = np.arange(len(model.edges))
+    return LineCost(ansatz, model.offset, model.couplings, *_on_the_device((line, edge_in_gap)))
 
-    >>> import pl_bpsp as bpsp
-    >>> instance = bpsp.Instance.random(100, seed=0)
-    >>> bpsp.xqaoa_observables(instance)(bpsp.random_angles(instance, seed=0)).z.shape
-    (100,)
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class LineCost:
+    """The cost of a line. What it compiles has shapes that follow from n, so lines share it."""
+
+    ansatz: Ansatz = field(metadata={"static": True})
+    offset: float
+    couplings: NDArray[np.float64]
+    line: Line
+    edge_in_gap: Indices
+
+    def __call__(
+        self, angles: Angles, *, couplings: ArrayLike | None = None, fields: None = None
+    ) -> jax.Array:
+        if fields is not None:
+            raise InputError("a line has no fields; to add some, take the cost of instance.ising()")
+        n_cars, n_edges = self.line.models.shape[-1], self.couplings.shape[-1]
+        angles = one_layer(self.ansatz, Size(n_cars // 2, n_edges), angles)
+
+        def padded(values: Tensor) -> Tensor:
+            return namespace(values).pad(values, (0, n_cars + 1 - n_edges))
+
+        if not self.ansatz.shared:
+            angles = angles._replace(gamma=padded(angles.gamma))
+        if couplings is not None:
+            couplings = padded(_coefficients("couplings", couplings, n_edges, angles.gamma.dtype))
+        return _line_cost(self.ansatz, self.offset, self.line, self.edge_in_gap, angles, couplings)
+
+
+@partial(jax.jit, static_argnums=0)
+def _line_cost(
+    ansatz: Ansatz,
+    offset: float,
+    line: Line,
+    edge_in_gap: Indices,
+    angles: Angles,
+    couplings: jax.Array | None,
+) -> jax.Array:
+    if couplings is not None:
+        line = line._replace(couplings=couplings[edge_in_gap])  # type: ignore[arg-type]
+    if ansatz.shared:
+        angles = angles._replace(beta=jnp.broadcast_to(angles.beta, len(line.models) // 2))
+    else:
+        angles = angles._replace(gamma=angles.gamma[edge_in_gap])
+    energy = line_energy(ansatz.mixer, line, angles)
+    return energy + jnp.asarray(offset, energy.dtype)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class GraphCost:
+    """The cost of any Ising model. Models on one graph share what it compiles."""
+
+    ansatz: Ansatz = field(metadata={"static": True})
+    offset: float
+    couplings: NDArray[np.float64]
+    fields: NDArray[np.float64]
+    formula: ModelFormula
+
+    def __call__(
+        self, angles: Angles, *, couplings: ArrayLike | None = None, fields: ArrayLike | None = None
+    ) -> jax.Array:
+        n_spins, n_edges = self.fields.shape[-1], self.couplings.shape[-1]
+        n_fields = self.formula.field_spins.shape[-1]
+        angles = one_layer(self.ansatz, Size(n_spins, n_edges + n_fields), angles)
+        dtype = angles.gamma.dtype
+        couplings = self.couplings if couplings is None else couplings
+        couplings = _coefficients("couplings", couplings, n_edges, dtype)
+        if fields is not None or n_fields:
+            fields = self.fields if fields is None else fields
+            fields = _coefficients("fields", fields, n_spins, dtype)
+        return _graph_cost(
+            self.ansatz, n_spins, self.offset, self.formula, angles, couplings, fields
+        )
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _graph_cost(
+    ansatz: Ansatz,
+    n_spins: int,
+    offset: float,
+    formula: ModelFormula,
+    angles: Angles,
+    couplings: jax.Array,
+    fields: jax.Array | None,
+) -> jax.Array:
+    of_edges = of_fields = angles.gamma
+    if not ansatz.shared:
+        of_edges, of_fields = jnp.split(angles.gamma, [len(couplings)])
+        of_fields = on_every_spin(of_fields, formula.field_spins, n_spins)
+    rz = None if fields is None else rotation(of_fields, fields)
+    rx, ry = (
+        group and jnp.broadcast_to(rotation(getattr(angles, group)), n_spins)
+        for group in MIXERS[ansatz.mixer]
+    )
+    axes = unfused(lambda *turns: list(measured_axis("Z", *turns)), rz, rx, ry)
+    energy = graph_energy(
+        formula, Variables(couplings, fields, rotation(of_edges, couplings), axes)
+    )
+    return energy + jnp.asarray(offset, energy.dtype)
+
+
+Cost = LineCost | GraphCost
+
+
+def stack(items: Sequence[_Stackable]) -> _Stackable:
+    """Stack costs, or their angles, along a new first axis for ``jax.vmap``.
+
+    The costs are of lines of one size, or of models that differ only in their numbers. Lines have
+    different numbers of edges, so γ is filled up with zeros, where its gradient is zero too.
+
+    >>> import jax, pl_bpsp as bpsp
+    >>> lines = [bpsp.Instance.random(100, seed) for seed in range(8)]
+    >>> costs = bpsp.stack([bpsp.xqaoa_cost(line) for line in lines])
+    >>> angles = bpsp.stack([bpsp.random_angles(line, seed=0) for line in lines])
+    >>> jax.vmap(lambda cost, at: jax.grad(cost)(at))(costs, angles).beta.shape
+    (8, 100)
     """
-    return _observables(instance, Ansatz(mixer))
+    if not isinstance(items, Sequence) or len({_kind(item) for item in items}) != 1:
+        raise InputError(
+            "stack takes a list of angles of one circuit and size, or of one circuit's costs for "
+            "lines of one size or for models on one graph"
+        )
+
+    def padded_and_stacked(*leaves: ArrayLike) -> jax.Array:
+        arrays = [as_array(leaf) for leaf in leaves]
+        xp, largest = namespace(*arrays), np.max([array.shape for array in arrays], axis=0)
+        if len(largest):
+            arrays = [xp.pad(a, [(0, lack) for lack in largest - a.shape]) for a in arrays]
+        return jnp.asarray(xp.stack(arrays))
+
+    return jax.tree.map(padded_and_stacked, *items, is_leaf=lambda node: isinstance(node, list))
 
 
-def qaoa_observables(instance: Instance) -> Callable[[Angles], Observables]:
-    """QAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function."""
-    return _observables(instance, QAOA_ANSATZ)
+def _kind(item: object) -> object:
+    """Equal for what can be stacked: all that differs may be padded with zeros."""
+    if isinstance(item, Angles):
+        shapes = {group: as_array(values).shape for group, values in groups_of(item).items()}
+        return str(shapes | {"gamma": shapes["gamma"][:-1]})
+    if isinstance(item, LineCost):
+        return item.ansatz, item.line.models.shape
+    if isinstance(item, GraphCost):
+        return jax.tree.structure(item), *map(np.shape, jax.tree.leaves(item))
+    raise InputError(f"stack takes costs or Angles, not {brief(item)}")
 
 
-def closed_form_cost(instance: Instance, ansatz: Ansatz) -> Cost:
-    check_instance(instance)
-    model, line = instance.ising(), line_layout(instance)
-    n_edges = len(model.edges)
-    edge_in_gap = np.full(len(line.couplings), n_edges, dtype=np.int32)
-    edge_in_gap[edge_gaps(instance)] = np.arange(n_edges)
-
-    @jax.jit
-    def expectation(angles: Angles) -> jax.Array:
-        shapes = Ansatz(ansatz.mixer).shapes(model.n_spins, n_edges, depth=1)
-        each = {g: jnp.broadcast_to(getattr(angles, g).ravel(), s) for g, s in shapes.items()}
-        each["gamma"] = jnp.pad(each["gamma"], (0, 1))[edge_in_gap]
-        return model.offset + line_energy(ansatz.mixer, line, Angles(**each))
-
-    return lambda angles: expectation(_one_layer(model, ansatz, angles))
-
-
-def _observables(instance: Instance, ansatz: Ansatz) -> Callable[[Angles], Observables]:
-    check_instance(instance)
-    model = instance.ising()
-    on_edges = EdgeFormula(model)
-    on_spins = SpinFormula(model.n_spins, model.edges, np.arange(model.n_spins))
-
-    @jax.jit
-    def observe(angles: Angles) -> Observables:
-        gates = ansatz.gates(model, angles)
-        theta, rx, ry = only_layer(gates)
-        z, x = (on_spins(theta, measured_axis(pauli, rx, ry)) for pauli in "ZX")
-        return Observables(on_edges.correlations(gates), z, x)
-
-    return lambda angles: observe(_one_layer(model, ansatz, angles))
-
-
-def _one_layer(model: IsingModel, ansatz: Ansatz, angles: Angles) -> Angles:
-    """The angles in one floating type, once they are known to be of depth 1."""
-    angles, depth = ansatz.checked(model, angles)
-    if depth > 1:
+def one_layer(ansatz: Ansatz, size: Size, angles: Angles) -> Angles:
+    """The angles as vectors of one floating type, once they are known to be of depth 1."""
+    angles = ansatz.checked(size, angles)
+    if (depth := ansatz.depth_of(angles)) > 1:
         raise InputError(
             f"the closed form holds at depth 1, and these angles have depth {depth}; "
             "use xqaoa_qnode or qaoa_qnode"
         )
     dtype = jnp.result_type(*jax.tree.leaves(angles), float)
+    return jax.tree.map(lambda a: _as_type(a if a.ndim == 1 else a[0], dtype), angles)
 
-    def convert(values: Array) -> Array:
-        return values if values.dtype == dtype else values.astype(dtype)
 
-    return jax.tree.map(convert, angles)
+def _coefficients(name: str, values: ArrayLike, length: int, dtype: DTypeLike) -> Tensor:
+    array = as_array(values)
+    if array.shape != (length,):
+        raise InputError(
+            f"{name} must have the shape {(length,)}, not {array.shape}; "
+            "for a batch, or for stacked costs, use jax.vmap"
+        )
+    return _as_type(array, dtype)
+
+
+def _as_type(values: Tensor, dtype: DTypeLike) -> Tensor:
+    return values if values.dtype == dtype else values.astype(dtype)
+
+
+def _on_the_device(tables: _Stackable) -> _Stackable:
+    """Copied once instead of at every call, and not as tracers even inside `jit`."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(tables)

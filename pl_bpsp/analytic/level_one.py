@@ -1,214 +1,97 @@
-"""QAOA₁'s best angles and its correlations, for any degree and any whole-number weights.
+"""QAOA₁'s best angles and its correlations, on any Ising model.
 
-The energy is offset + A(γ) sin 4β − B(γ) sin² 2β, so the best β follows from A and B, where
-A = −¼ d/dγ Σ_u Π_w cos(γ W_uw) and B = Σ J (P+ − P−) / 2. Every product in them has the form
-Π_k cos(kγ)^(n_k), so it is kept as its counts n_k and costs the same at any degree.
-
-A and B are trigonometric polynomials. Samples at their Nyquist rate fix them exactly, and an FFT
-then gives them on a grid with 16 points to the shortest period.
+The energy is offset + A(γ) sin 4β − B(γ) sin² 2β + C(γ) sin 2β, where C comes from the fields.
+With real weights it has no period, so γ is searched on a geometric grid: from well below the scale
+of the strongest spin to half a turn of the weak terms' gates.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.analytic.formula import ModelFormula, measured_axis
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles
+from pl_bpsp.ansatz.gates import rotation
+from pl_bpsp.kernels.level_one import CountedLevelOne
 from pl_bpsp.problem import IsingModel
+from pl_bpsp.problem.ising import at_spins, normalised, term_coefficients, unit_of
 
-Integers = NDArray[Any]
 Reals = NDArray[np.float64]
 
-_POINTS_PER_PERIOD = 16
-_TIE = 1e-9
-_compiled = njit(cache=True, nogil=True)
+_HEAVIEST_COUNTED = 128  # The counting kernel keeps a column for every possible weight.
+_POINTS_PER_OCTAVE = 16
+_OCTAVES = 12
+_DIPS_REFINED = 4
+_REFINEMENTS = 7
+_NUMBERS_AT_ONCE = 2**20
 
 
-class LevelOne:
+def level_one(model: IsingModel) -> "CountedLevelOne | SearchedLevelOne":
+    is_whole = model.weights.dtype.kind == "i" and not len(model.field_spins)
+    if is_whole and np.abs(model.weights).max(initial=0) <= _HEAVIEST_COUNTED:
+        return CountedLevelOne(model)
+    return SearchedLevelOne(model)
+
+
+class SearchedLevelOne:
     """QAOA₁ on one Ising model."""
 
     def __init__(self, model: IsingModel) -> None:
-        self._edges, self._weights = model.edges, model.weights
-        self._at_spins, self._triangles, self._plus_minus = _counts(
-            model.n_spins, model.edges, model.weights
-        )
-
-    def best_angles(self) -> Angles:
-        """The global minimum over γ in [0, π]; of equally good ones, that with the smallest γ."""
-        a = _cosine_series(self._at_spins, np.full(len(self._at_spins), 0.25))
-        a *= np.arange(len(a))
-        b = _cosine_series(
-            self._plus_minus, np.outer(self._weights[self._triangles] / 4, [1, -1]).ravel()
-        )
-        size = 1 << (_POINTS_PER_PERIOD * max(len(a), len(b))).bit_length()
-        grid = _lowest_energy(-np.fft.rfft(a, size).imag, np.fft.rfft(b, size).real)
-        gamma = _best_gamma(a, b, grid, 2 * np.pi / size)
-        slope, bend = _evaluate(a, b, gamma)
-        return Angles(np.array([gamma]), np.array([np.arctan2(-slope, -bend / 2) / 4]))
+        self._model, self._scaled = model, normalised(model)
+        self._formula = ModelFormula.of(model)
 
     def correlations(self, angles: Angles) -> Reals:
-        """⟨ZZ⟩ on every edge."""
-        gamma, beta = float(angles.gamma[0]), float(angles.beta[0])
-        zz = np.sin(4 * beta) / 2 * _twists(self._edges, self._weights, self._at_spins, gamma)
-        plus, minus = _products(self._plus_minus, gamma).reshape(-1, 2).T
-        zz[self._triangles] += np.sin(2 * beta) ** 2 / 2 * (minus - plus)
-        return zz
+        """⟨ZZ⟩ on every edge, followed by ⟨Z⟩ on each spin that has a field."""
+        return self._formula.on_terms(QAOA_ANSATZ.gates(self._model, angles).layer(0))
 
+    def best_angles(self) -> Angles:
+        """The lowest of the grid's deepest dips, once each is refined."""
+        if not len(term_coefficients(self._model)):
+            return Angles(np.zeros(1), np.zeros(1))
+        grid = self._grid()
+        energies, _ = self._lowest(grid)
+        walls = np.pad(energies, 1, constant_values=np.inf)
+        dips = np.flatnonzero((energies <= walls[:-2]) & (energies <= walls[2:]))
+        gammas = grid[dips[np.argsort(energies[dips], kind="stable")[:_DIPS_REFINED]]]
+        for refinement in range(_REFINEMENTS):
+            width = 2 ** (1 / _POINTS_PER_OCTAVE / 3**refinement)
+            near = np.outer(gammas, width ** np.linspace(-1, 1, 7))
+            energies, betas = (part.reshape(near.shape) for part in self._lowest(near.ravel()))
+            best = np.arange(len(near)), energies.argmin(axis=1)
+            gammas, energies, betas = near[best], energies[best], betas[best]
+        dip = np.lexsort([gammas, energies.round(9)])[:1]
+        return Angles(gammas[dip] / unit_of(self._model), betas[dip])
 
-def _cosine_series(counts: Integers, factors: Reals) -> Reals:
-    """The coefficients c_k in Σ_rows factor · product = Σ c_k cos kγ."""
-    series = np.fft.irfft(_nyquist_samples(counts, factors))
-    series[1:] *= 2
-    return series[: len(series) // 2]
+    def _grid(self) -> Reals:
+        scales = np.abs(rotation(1, term_coefficients(self._scaled)))
+        first = 0.1 / np.sqrt(at_spins(self._scaled, scales**2).max())
+        octaves = min(np.log2(np.pi / first) - np.log2(np.quantile(scales, 0.25)), _OCTAVES)
+        return first * 2 ** np.arange(0, octaves, 1 / _POINTS_PER_OCTAVE)
 
+    def _lowest(self, gammas: Reals) -> tuple[Reals, Reals]:
+        """At each γ, the lowest energy and the β that reaches it."""
+        size = len(self._model.edges) + self._formula.pairs.sides.size + self._model.n_spins
+        batches = np.array_split(
+            gammas, min(len(gammas), 1 + len(gammas) * size // _NUMBERS_AT_ONCE)
+        )
+        a, b, c = np.concatenate([self._coefficients(batch) for batch in batches], axis=1)[
+            ..., None
+        ]
+        betas, width = np.zeros((len(gammas), 1)), np.pi / 2
+        for _ in range(5):
+            near = betas + np.linspace(-width, width, 65)
+            energies = a * np.sin(4 * near) - b * np.sin(2 * near) ** 2 + c * np.sin(2 * near)
+            betas, width = np.take_along_axis(near, energies.argmin(1)[:, None], 1), width / 32
+        return energies.min(axis=1), betas[:, 0]
 
-@_compiled
-def _counts(
-    n_spins: int, edges: Integers, weights: Integers
-) -> tuple[Integers, Integers, Integers]:
-    """The counts of each spin's product; the edges in triangles; the counts of their P+ and P−."""
-    width = 2 * np.abs(weights).max() + 1 if len(weights) else 1
-    at_spins, starts = np.zeros((n_spins, width), np.int32), np.zeros(n_spins + 2, np.int64)
-    for edge in range(len(edges)):
-        for spin in (edges[edge, 0], edges[edge, 1]):
-            at_spins[spin, abs(weights[edge])] += 1
-            starts[spin + 2] += 1
-    starts = np.cumsum(starts)
-    neighbours, signed = np.empty((2, edges.size), np.int64)
-    for edge in range(len(edges)):
-        u, v = edges[edge, 0], edges[edge, 1]
-        for spin, other in ((u, v), (v, u)):
-            neighbours[starts[spin + 1]], signed[starts[spin + 1]] = other, weights[edge]
-            starts[spin + 1] += 1
-
-    triangles, plus_minus = np.empty(len(edges), np.int64), np.empty((edges.size, width), np.int32)
-    from_u, shared = np.zeros((2, n_spins), np.int64)
-    found = marked = 0
-    for edge in range(len(edges)):
-        u, v = edges[edge, 0], edges[edge, 1]
-        if edge == 0 or u != marked:  # Edges are sorted, so each spin is marked once.
-            for entry in range(starts[marked], starts[marked + 1]):
-                from_u[neighbours[entry]] = 0
-            for entry in range(starts[u], starts[u + 1]):
-                from_u[neighbours[entry]] = signed[entry]
-            marked = u
-        n_shared = 0
-        for entry in range(starts[v], starts[v + 1]):
-            shared[n_shared] = entry
-            n_shared += from_u[neighbours[entry]] != 0
-        if n_shared:
-            for row, sign in ((2 * found, 1), (2 * found + 1, -1)):
-                for k in range(width):
-                    plus_minus[row, k] = at_spins[u, k] + at_spins[v, k]
-                plus_minus[row, abs(weights[edge])] -= 2
-                for wedge in range(n_shared):
-                    a, b = from_u[neighbours[shared[wedge]]], signed[shared[wedge]]
-                    plus_minus[row, abs(a)] -= 1
-                    plus_minus[row, abs(b)] -= 1
-                    plus_minus[row, abs(a + sign * b)] += 1
-            triangles[found], found = edge, found + 1
-    return at_spins, triangles[:found], plus_minus[: 2 * found]
-
-
-@_compiled
-def _powers(counts: Integers, gammas: Reals) -> tuple[Integers, Reals]:
-    """A table whose row ``starts[k] + n`` is cos(kγ)^n, for every n that the counts need."""
-    starts = np.zeros(counts.shape[1] + 1, np.int64)
-    for row in range(len(counts)):
-        for k in range(1, counts.shape[1]):
-            starts[k + 1] = max(starts[k + 1], counts[row, k])
-    starts[1:] = np.cumsum(starts[1:] + 1)
-    table = np.ones((starts[-1], len(gammas)))
-    for k in range(1, counts.shape[1]):
-        cos = np.cos(k * gammas) if starts[k] + 1 < starts[k + 1] else gammas
-        for row in range(starts[k] + 1, starts[k + 1]):
-            for point in range(len(gammas)):
-                table[row, point] = table[row - 1, point] * cos[point]
-    return starts, table
-
-
-@_compiled
-def _nyquist_samples(counts: Integers, factors: Reals) -> Reals:
-    """Σ_rows factor · product, from γ = 0 to π, at more than two points to the shortest period."""
-    frequencies = np.zeros(len(counts), np.int64)
-    for row in range(len(counts)):
-        for k in range(1, counts.shape[1]):
-            frequencies[row] += k * counts[row, k]
-    points = 16 * (frequencies.max() // 16 + 1) + 1 if len(counts) else 2
-    starts, table = _powers(counts, np.linspace(0, np.pi, points))
-    total, product = np.zeros(points), np.empty(points)
-    for row in range(len(counts)):
-        if frequencies[row] == 0:  # An isolated spin: the product is 1.
-            continue
-        product[:] = factors[row]
-        for k in range(1, counts.shape[1]):
-            if counts[row, k]:
-                power = starts[k] + counts[row, k]
-                for point in range(points):
-                    product[point] *= table[power, point]
-        for point in range(points):
-            total[point] += product[point]
-    return total + factors[frequencies == 0].sum()
-
-
-@_compiled
-def _products(counts: Integers, gamma: float) -> Reals:
-    starts, table = _powers(counts, np.array([gamma]))
-    products = np.ones(len(counts))
-    for row in range(len(counts)):
-        for k in range(1, counts.shape[1]):
-            products[row] *= table[starts[k] + counts[row, k], 0]
-    return products
-
-
-@_compiled
-def _twists(edges: Integers, weights: Integers, at_spins: Integers, gamma: float) -> Reals:
-    """sin θ_uv · (P_u + P_v) on every edge."""
-    starts, table = _powers(at_spins, np.array([gamma]))
-    largest = at_spins.shape[1] // 2
-    sines, twists = np.sin(gamma * np.arange(-largest, largest + 1)), np.zeros(len(edges))
-    for edge in range(len(edges)):
-        for spin in (edges[edge, 0], edges[edge, 1]):
-            product = sines[largest + weights[edge]]
-            for k in range(1, largest + 1):
-                product *= table[starts[k] + at_spins[spin, k] - (k == abs(weights[edge])), 0]
-            twists[edge] += product
-    return twists
-
-
-@_compiled
-def _lowest_energy(a: Reals, b: Reals) -> Reals:
-    """The minimum over β of A sin 4β − B sin² 2β."""
-    return -b / 2 - np.sqrt(a * a + b * b / 4)
-
-
-@_compiled
-def _evaluate(a: Reals, b: Reals, gamma: float) -> tuple[float, float]:
-    """A and B at one γ, from their coefficients."""
-    turn, phase, total_a, total_b = np.exp(1j * gamma), 1 + 0j, 0.0, 0.0
-    for k in range(max(len(a), len(b))):
-        total_a += a[k] * phase.imag if k < len(a) else 0.0
-        total_b += b[k] * phase.real if k < len(b) else 0.0
-        phase *= turn
-    return total_a, total_b
-
-
-@_compiled
-def _best_gamma(a: Reals, b: Reals, grid: Reals, spacing: float) -> float:
-    """Refine every dip of the grid that could be the deepest, and return the best."""
-    best_gamma, best = 0.0, 0.0
-    for point in np.flatnonzero(grid <= 0.97 * grid.min()):
-        if grid[point] > grid[max(point - 1, 0) : point + 2].min():
-            continue
-        gamma, step, here = point * spacing, spacing, 0.0
-        for _ in range(4):  # Each parabola is fitted on a tenth of the last one's width.
-            left = _lowest_energy(*_evaluate(a, b, gamma - step))
-            here = _lowest_energy(*_evaluate(a, b, gamma))
-            right = _lowest_energy(*_evaluate(a, b, gamma + step))
-            if left + right > 2 * here:
-                gamma += step * min(1, max(-1, (left - right) / (left + right - 2 * here) / 2))
-            step /= 10
-        if here < best - _TIE:
-            best_gamma, best = gamma, here
-    return best_gamma
+    def _coefficients(self, gammas: Reals) -> Reals:
+        """A, B and C, from the edges' energy at β = π/8 and π/4, and the fields' at π/4."""
+        model, formula = self._scaled, self._formula
+        theta, rz = (rotation(gammas, of[:, None]) for of in (model.couplings, model.fields))
+        eighth, quarter = (
+            measured_axis("Z", rz, np.full(rz.shape, rotation(beta)), None)
+            for beta in (np.pi / 8, np.pi / 4)
+        )
+        moments = formula.pairs.moments(theta)
+        b = -model.couplings @ moments.along(*formula.ends(quarter))
+        a = model.couplings @ moments.along(*formula.ends(eighth)) + b / 2
+        return np.array([a, b, model.fields @ (quarter[0] * formula.spins.moment(theta))])

@@ -6,8 +6,9 @@ from importlib.resources import files
 import numpy as np
 
 from pl_bpsp._checks import check_integer
-from pl_bpsp.analytic.angles import Angles
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.problem import Instance, Problem, model_of
+from pl_bpsp.problem.ising import typical_force
 
 
 def infinite_size_angles(depth: int) -> Angles:
@@ -28,18 +29,22 @@ def stretched(angles: Angles, depth: int) -> Angles:
     return Angles(np.interp(new, old, angles.gamma), np.interp(new, old, angles.beta))
 
 
-def qaoa_angles(instance: Instance, depth: int = 1) -> Angles:
+def qaoa_angles(instance: Problem, depth: int = 1) -> Angles:
     """`QAOA`'s default angles: this instance's best at depth 1, else `infinite_size_angles`.
 
-    Depth 1 is solved in closed form, so it works at any n.
+    Depth 1 is solved in closed form, so it works at any n. Above it, a model's γ is divided by
+    the typical size of its local fields, which on a long line is 1.
 
     >>> qaoa_angles(Instance.random(10_000, seed=0)).beta.round(2)  # −π / 8
     array([-0.39])
     """
-    check_instance(instance)
+    model = model_of(instance)
     check_integer("depth", depth, 1)
-    if depth > 1:
-        return infinite_size_angles(depth)
-    from pl_bpsp.analytic.level_one import LevelOne
+    if depth == 1:
+        from pl_bpsp.analytic.level_one import level_one
 
-    return LevelOne(instance.ising()).best_angles()
+        return level_one(model).best_angles()
+    angles = infinite_size_angles(depth)
+    if isinstance(instance, Instance):
+        return angles
+    return angles._replace(gamma=angles.gamma / typical_force(model))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from pl_bpsp._checks import brief, check_memory
-from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 
 _BRANCHES = 3

@@ -71,7 +71,7 @@ def _plain_gate(operation: Operator) -> Gate:
     return Gate(operation.name, tuple(operation.wires), angle, sign, lambda: operation)
 
 
-class Circuit:
+class GateIndex:
     """A list of gates, indexed by wire so that a cone costs only its own size."""
 
     def __init__(self, gates: Iterable[Gate]) -> None:

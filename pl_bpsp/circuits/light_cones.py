@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from pl_bpsp.circuits.cones import Circuit, Gate, read_gates, shape
+from pl_bpsp.circuits.cones import Gate, GateIndex, read_gates, shape
 from pl_bpsp.circuits.paulis import Word, pauli_terms
 from pl_bpsp.errors import InputError
 
@@ -66,7 +66,7 @@ def light_cones(
         return known[key][0], known[key][1] * sign
 
     with qml.QueuingManager.stop_recording():
-        circuit = Circuit(read_gates(tape.operations))
+        circuit = GateIndex(read_gates(tape.operations))
         sources = [
             np.array([source(word) for _, word in terms], int).reshape(-1, 2) for terms in sums
         ]

@@ -1,18 +1,20 @@
 """Read a measurement as a weighted sum of Pauli words."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import pennylane as qml
 
 from pl_bpsp._checks import brief
+from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.errors import InputError
 
 Word = dict[Hashable, str]
 """The letter X, Y or Z on each wire that has one. The identity is empty."""
 
 
-def pauli_terms(measurement: Any, reader: str) -> list[tuple[Any, Word]]:
+def pauli_terms(
+    measurement: qml.measurements.MeasurementProcess, reader: str
+) -> list[tuple[Tensor, Word]]:
     """Each term's coefficient and word. `reader` names who is asking, for the error."""
     is_expectation = isinstance(measurement, qml.measurements.ExpectationMP)
     sentence = getattr(measurement.obs, "pauli_rep", None) if is_expectation else None

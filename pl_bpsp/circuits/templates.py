@@ -1,27 +1,33 @@
 """QAOA and XQAOA as PennyLane templates."""
 
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pennylane as qml
 from pennylane.operation import Operation, Operator
+from pennylane.wires import WiresLike
 
-from pl_bpsp.analytic.angles import MIXERS, QAOA_ANSATZ, Angles, Ansatz, GateAngles, Mixer
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
+from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.ansatz.gates import GateAngles, Mixer, drives
 from pl_bpsp.circuits.wires import spin_wires
-from pl_bpsp.problem import Instance, IsingModel, check_instance
+from pl_bpsp.problem import IsingModel, Problem, model_of
+
+_GATES = {"zz": qml.IsingZZ, "rz": qml.RZ, "rx": qml.RX, "ry": qml.RY}
 
 
 def xqaoa_circuit(
-    instance: Instance,
+    instance: Problem,
     angles: Angles,
     mixer: Mixer = "x=y",
     wires: Sequence[Hashable] | None = None,
 ) -> Operation:
     """Prepare the XQAOA state inside a QNode. The angles' shape sets the depth.
 
-    After Hadamards, each layer applies ``IsingZZ(2 γ_uv J_uv)`` on every edge, then ``RX(2 β_u)``
-    and ``RY(2 α_u)`` on every wire. The mixer ``"x=y"`` has α = β, ``"xy"`` frees both, ``"y"`` has
-    no RX gates and ``"x"`` no RY gates.
+    After Hadamards, each layer applies ``IsingZZ(2 γ_uv J_uv)`` on every edge and
+    ``RZ(2 γ_u h_u)`` for every field, then ``RX(2 β_u)`` and ``RY(2 α_u)`` on every wire. The mixer
+    ``"x=y"`` has α = β, ``"xy"`` frees both, ``"y"`` has no RX gates and ``"x"`` no RY gates.
 
     >>> import pennylane as qml, pl_bpsp as bpsp
     >>> instance = bpsp.Instance("ABCABC")
@@ -32,22 +38,20 @@ def xqaoa_circuit(
     >>> probabilities(bpsp.random_angles(instance, depth=2, seed=0)).shape
     (8,)
     """
-    check_instance(instance)
-    return template(instance.ising(), Ansatz(mixer), angles, wires)
+    return template(model_of(instance), Ansatz(mixer), angles, wires)
 
 
 def qaoa_circuit(
-    instance: Instance, angles: Angles, wires: Sequence[Hashable] | None = None
+    instance: Problem, angles: Angles, wires: Sequence[Hashable] | None = None
 ) -> Operation:
     """Prepare the QAOA state inside a QNode: the mixer ``"x"`` with one γ and one β a layer."""
-    check_instance(instance)
-    return template(instance.ising(), QAOA_ANSATZ, angles, wires)
+    return template(model_of(instance), QAOA_ANSATZ, angles, wires)
 
 
 def template(
     model: IsingModel, ansatz: Ansatz, angles: Angles, wires: Sequence[Hashable] | None
 ) -> Operation:
-    angles, _ = ansatz.checked(model, angles)
+    angles = ansatz.checked(Size.of(model), angles)
     arrays = (getattr(angles, group) for group in ansatz.groups)
     return PaintShopLayers(
         *arrays, wires=spin_wires(model.n_spins, wires), model=model, ansatz=ansatz
@@ -61,7 +65,7 @@ class Rotation(NamedTuple):
     wires: tuple[Hashable, ...]
     group: str
     entry: tuple[int, ...]
-    scale: int
+    scale: float
 
 
 class PaintShopLayers(Operation):
@@ -70,7 +74,12 @@ class PaintShopLayers(Operation):
     grad_method = None
 
     def __init__(
-        self, *arrays: Any, wires: Any, model: IsingModel, ansatz: Ansatz, id: str | None = None
+        self,
+        *arrays: Tensor,
+        wires: WiresLike,
+        model: IsingModel,
+        ansatz: Ansatz,
+        id: str | None = None,
     ) -> None:
         self._hyperparameters = {"model": model, "ansatz": ansatz}
         super().__init__(*arrays, wires=wires, id=id)
@@ -87,6 +96,15 @@ class PaintShopLayers(Operation):
     def angles(self) -> Angles:
         return Angles(**dict(zip(self.ansatz.groups, self.data, strict=True)))
 
+    @property
+    def depth(self) -> int:
+        return self.ansatz.depth_of(self.angles)
+
+    @property
+    def hash(self) -> int:
+        # PennyLane hashes the text of hyperparameters, in which NumPy shortens long arrays.
+        return hash((super().hash, self.model))
+
     def gate_angles(self) -> GateAngles:
         return self.ansatz.gates(self.model, self.angles)
 
@@ -98,38 +116,30 @@ class PaintShopLayers(Operation):
 
     def rotations(self) -> Iterator[Rotation]:
         """The gates after the Hadamards, each with the angle that drives it."""
-        angles, depth = self.ansatz.checked(self.model, self.angles)
-        groups = dict(zip(_GATES, ("gamma", *MIXERS[self.ansatz.mixer]), strict=True))
-        for layer, gate, position, wires in _places(self.model, depth, self.wires):
-            if group := groups[gate]:
-                index = (layer,) if self.ansatz.shared else (layer, position)[-angles.gamma.ndim :]
-                scale = int(self.model.weights[position]) if gate is qml.IsingZZ else 2
-                yield Rotation(gate, wires, group, index, scale)
-
-
-_GATES = (qml.IsingZZ, qml.RX, qml.RY)
+        table, wires = drives(self.model, self.ansatz.mixer), self.wires.tolist()
+        for layer, drive in itertools.product(range(self.depth), table):
+            is_flat = getattr(self.angles, drive.group).ndim == 1
+            for gate, spins in enumerate(drive.spins.tolist()):
+                if self.ansatz.shared:
+                    entry: tuple[int, ...] = (layer,)
+                else:
+                    entry = (drive.first + gate,) if is_flat else (layer, drive.first + gate)
+                on = tuple(wires[spin] for spin in spins)
+                yield Rotation(
+                    _GATES[drive.gate], on, drive.group, entry, float(drive.scales[gate])
+                )
 
 
 def circuit_gates(
     model: IsingModel, gates: GateAngles, wires: Sequence[Hashable]
 ) -> list[Operator]:
     """The circuit as single gates, which are also queued."""
-    angles = dict(zip(_GATES, gates, strict=True))
-    return [qml.Hadamard(wire) for wire in wires] + [
-        gate(angles[gate][layer, position], wires=on)
-        for layer, gate, position, on in _places(model, len(gates.zz), wires)
-        if angles[gate] is not None
-    ]
-
-
-def _places(
-    model: IsingModel, depth: int, wires: Sequence[Hashable]
-) -> Iterator[tuple[int, type[Operator], int, tuple[Hashable, ...]]]:
-    """In circuit order: each rotation's layer, kind, edge or spin, and wires."""
-    wires = list(wires)
-    for layer in range(depth):
-        for edge, (u, v) in enumerate(model.edges.tolist()):
-            yield layer, qml.IsingZZ, edge, (wires[u], wires[v])
-        for gate in (qml.RX, qml.RY):
-            for spin, wire in enumerate(wires):
-                yield layer, gate, spin, (wire,)
+    wires, every_kind = list(wires), drives(model, "xy")
+    operations = [qml.Hadamard(wire) for wire in wires]
+    for layer, drive in itertools.product(range(len(gates.zz)), every_kind):
+        if (angles := getattr(gates, drive.gate)) is not None:
+            operations += [
+                _GATES[drive.gate](angles[layer, gate], wires=[wires[spin] for spin in spins])
+                for gate, spins in enumerate(drive.spins.tolist())
+            ]
+    return operations

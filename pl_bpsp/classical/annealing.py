@@ -1,25 +1,33 @@
 """Simulated annealing, through dwave-samplers."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pl_bpsp._checks import import_optional
 from pl_bpsp._run import interruptibly
 from pl_bpsp.problem import IsingModel, Spins
+from pl_bpsp.problem.ising import normalised
+
+if TYPE_CHECKING:
+    import dimod
 
 
 def anneal(model: IsingModel, sweeps: int, seed: int) -> Spins:
     """One read, on the sampler's default schedule."""
     samplers = import_optional("dwave.samplers", "dwave-samplers", "simulated annealing")
-    if not len(model.edges):  # The sampler warns that it has no temperature scale.
+    if not (
+        len(model.edges) or model.fields.any()
+    ):  # The sampler warns that it has no temperature scale.
         return np.ones(model.n_spins, dtype=np.int64)
-    sampler, problem = samplers.SimulatedAnnealingSampler(), quadratic_model(model)
+    sampler, problem = samplers.SimulatedAnnealingSampler(), quadratic_model(normalised(model))
     reads = interruptibly(lambda: sampler.sample(problem, num_sweeps=sweeps, seed=seed))
     return reads.record.sample[0][np.argsort(list(reads.variables))].astype(np.int64)
 
 
-def quadratic_model(model: IsingModel) -> Any:
-    dimod = import_optional("dimod", "dimod", "dimod's format")
+def quadratic_model(model: IsingModel) -> dimod.BinaryQuadraticModel:
+    library = import_optional("dimod", "dimod", "dimod's format")
     quadratic = (*model.edges.T, model.couplings)
-    return dimod.BQM.from_numpy_vectors(np.zeros(model.n_spins), quadratic, model.offset, "SPIN")
+    return library.BQM.from_numpy_vectors(model.fields.copy(), quadratic, model.offset, "SPIN")

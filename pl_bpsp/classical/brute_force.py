@@ -2,23 +2,30 @@
 
 import numpy as np
 
+from pl_bpsp._checks import check_memory
 from pl_bpsp.problem import IsingModel, Spins
+from pl_bpsp.problem.ising import from_extra_spin, without_fields
 
 MAX_SPINS = 28
 
 
 def ground_state(model: IsingModel) -> Spins:
-    """Takes time 2^k in the number k of spins that have an edge; the others are set to +1."""
+    """Takes time 2^k for the k spins that have an edge or a field. The others are set to +1."""
     coupled, core = model.without_isolated_spins()
-    weights = np.zeros((core.n_spins, core.n_spins), dtype=np.int32)
-    weights[tuple(core.edges.T)] = core.weights
+    graph = without_fields(core)
+    is_small = graph.weights.dtype.kind == "i" and np.abs(graph.weights).sum() < 2**31
+    weights = np.zeros((graph.n_spins, graph.n_spins), dtype=np.int32 if is_small else float)
+    needed = 3 * weights.itemsize << max(0, graph.n_spins - 1)
+    check_memory(f"brute force on {core.n_spins} spins", needed, "lower the cutoff")
+    weights[tuple(graph.edges.T)] = graph.weights
     # Spin 0 stays +1, and each further spin doubles the table: bit j − 1 is set if spin j is −1.
-    energies = np.zeros(1, dtype=np.int32)
-    for spin in range(1, core.n_spins):
+    energies = np.zeros(1, dtype=weights.dtype)
+    for spin in range(1, graph.n_spins):
         field = weights[:1, spin]
         for weight in weights[1:spin, spin]:
             field = np.concatenate([field + weight, field - weight])
         energies = np.concatenate([energies + field, energies - field])
     spins = np.ones(model.n_spins, dtype=np.int64)
-    spins[coupled[1:]] -= 2 * (energies.argmin() >> np.arange(len(coupled[1:])) & 1)
+    bits = 2 * energies.argmin() >> np.arange(graph.n_spins) & 1
+    spins[coupled] = from_extra_spin(core, 1 - 2 * bits)
     return spins

@@ -2,55 +2,98 @@
 
 A cut falls short of the sum of the positive weights by the total |W| of its frustrated edges: the
 positive ones that it misses and the negative ones that it cuts. The model minimises that loss.
+Fields become edges to one more spin.
 """
 
 import math
 import time
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
 from pl_bpsp._checks import check_memory
 from pl_bpsp._run import interruptibly
 from pl_bpsp.classical.heuristics import recursive_star_greedy
-from pl_bpsp.problem import Instance, Spins
+from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of
+from pl_bpsp.problem.ising import from_extra_spin, without_fields
 
-_LONGEST_CYCLE = 8  # Measured at n = 100 to 160: 7 weakens the bound, and 10 slows the LP.
-_MOST_MODELS_FOR_CYCLES = 1000  # Longer lines have too few short cycles to repay the search.
-_BYTES_PER_MODEL = 40_000
+_LONGEST_CYCLE = 8  # Measured on lines of n = 100 to 160: 7 weakens the bound, and 10 slows the LP.
+_MOST_CYCLES = 20_000
+_MOST_SPINS_FOR_CYCLES = 1000  # Longer lines have too few short cycles to repay the search.
+_BYTES_PER_EDGE = 20_000
+_COST_BITS = 44  # Of the sum of all costs. The solver reports its bound as a float64.
 
 
-def maximum_cut(instance: Instance, time_limit: float, seed: int) -> tuple[Spins, int]:
-    """The best spins found in the time, and a lower bound on the swaps.
+def maximum_cut(instance: Problem, time_limit: float, seed: int) -> tuple[Spins, float]:
+    """The best spins found in the time, and a lower bound on their swaps or energy.
 
-    The search has recursive star greedy's colouring to beat, so there is always an answer.
+    The search has a heuristic's spins to beat, so there is always an answer.
     """
+    original = model_of(instance)
+    model = without_fields(original)
     check_memory(
-        f"Exact on {instance.n_models:,} models",
-        _BYTES_PER_MODEL * instance.n_models,
+        f"Exact on {original.n_spins:,} spins",
+        _BYTES_PER_EDGE * len(model.edges),
         "use SimulatedAnnealing or XQAOA",
     )
     deadline = time.monotonic() + time_limit
-    model, spins = instance.ising(), recursive_star_greedy(instance)
-    costs = np.abs(model.weights)
-    unfrustrated = round(model.offset - costs.sum() / 2)
+    if isinstance(instance, Instance):
+        spins = recursive_star_greedy(instance)
+    else:
+        spins = from_extra_spin(original, _one_by_one(model))
+    costs, unit = _whole_costs(model)
+    found, least_loss = _search(model, costs, seed, deadline, deadline - time_limit / 2)
+    if found is not None:
+        spins = min(from_extra_spin(original, found), spins, key=original.energy)
+        if _loss(model, costs, found) == least_loss:
+            return spins, energy_of(instance, spins)
+    bound = model.offset - np.abs(model.couplings).sum() + unit * least_loss
+    return spins, round(bound) if isinstance(instance, Instance) else float(bound)
 
+
+def _whole_costs(model: IsingModel) -> tuple[NDArray[np.int64], float]:
+    """Each |W| as a whole number of units. Rounding down keeps every bound a true one."""
+    sizes = np.abs(model.weights)
+    if sizes.dtype.kind == "i" and sizes.sum() < 2**_COST_BITS:
+        return sizes.astype(np.int64), 1.0
+    unit = 2.0 ** (math.frexp(sizes.sum())[1] - _COST_BITS)
+    return np.floor(sizes / unit).astype(np.int64), unit
+
+
+def _loss(model: IsingModel, costs: NDArray[np.int64], spins: Spins) -> int:
+    return int(costs[spins[model.edges].prod(axis=1) * model.weights > 0].sum())
+
+
+def _one_by_one(model: IsingModel) -> Spins:
+    """Set each spin in turn to suit those before it."""
+    forces = [0.0] * model.n_spins
+    for (u, v), weight in zip(model.edges.tolist(), model.weights.tolist(), strict=True):
+        forces[v] += -weight if forces[u] > 0 else weight
+    return np.where(np.array(forces) > 0, -1, 1)
+
+
+def _search(
+    model: IsingModel, costs: NDArray[np.int64], seed: int, deadline: float, half_time: float
+) -> tuple[Spins | None, int]:
+    """The spins with the least loss that CP-SAT finds, and its bound on that loss."""
     problem: Any = cp_model.CpModel()
     sides = [problem.new_bool_var("") for _ in range(model.n_spins)]
     problem.add(sides[0] == 0)
     frustrated = {}
     for (u, v), weight in zip(model.edges.tolist(), model.weights.tolist(), strict=True):
         if time.monotonic() > deadline:
-            return spins, unfrustrated
+            return None, 0
         frustrated[u, v] = differ = problem.new_bool_var("")
         a, b = sides[u], ~sides[v] if weight > 0 else sides[v]
         # As clauses, unlike as an XOR, these reach the linear relaxation.
         for clause in ([differ, a, ~b], [differ, ~a, b], [~differ, a, b], [~differ, ~a, ~b]):
             problem.add_bool_or(clause)
-    for cycle in _frustrated_cycles(instance, deadline - time_limit / 2):
+    for cycle in islice(_frustrated_cycles(model, half_time), _MOST_CYCLES):
         problem.add_bool_or([frustrated[edge] for edge in cycle])
     problem.minimize(cp_model.LinearExpr.weighted_sum(list(frustrated.values()), costs.tolist()))
 
@@ -61,20 +104,25 @@ def maximum_cut(instance: Instance, time_limit: float, seed: int) -> tuple[Spins
     solver.parameters.max_time_in_seconds = max(0.0, deadline - time.monotonic())
     solver.parameters.catch_sigint_signal = False  # It would treat Ctrl-C as the time limit.
     status = interruptibly(lambda: solver.solve(problem), solver.stop_search)
+    found = None
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         found = np.array([-1 if solver.value(side) else 1 for side in sides])
-        spins = min(found, spins, key=instance.swaps)
-    return spins, unfrustrated + math.ceil(max(0.0, solver.best_objective_bound) - 1e-6)
+    return found, math.ceil(max(0.0, solver.best_objective_bound) - 1e-6)
 
 
-def _frustrated_cycles(instance: Instance, deadline: float) -> Iterator[list[tuple[int, int]]]:
+def _frustrated_cycles(model: IsingModel, deadline: float) -> Iterator[list[tuple[int, int]]]:
     """Short cycles with an odd number of positive edges. Every cut frustrates an edge of each."""
-    if instance.n_models > _MOST_MODELS_FOR_CYCLES:
+    if model.n_spins > _MOST_SPINS_FOR_CYCLES:
         return
-    graph = instance.maxcut_graph()
-    for cycle in nx.chordless_cycles(graph, length_bound=_LONGEST_CYCLE):
+    graph = nx.empty_graph(model.n_spins)
+    for (u, v), weight in zip(model.edges.tolist(), model.weights.tolist(), strict=True):
+        graph.add_edge(u, v, is_positive=weight > 0)
+    # As many paths are followed as on a line, where each branches in three.
+    branches = max(3.0, model.edges.size / model.n_spins - 1)
+    longest = max(3, round(_LONGEST_CYCLE * math.log(3, branches)))
+    for cycle in nx.chordless_cycles(graph, length_bound=longest):
         if time.monotonic() > deadline:
             return
         edges = [(min(pair), max(pair)) for pair in nx.utils.pairwise(cycle, cyclic=True)]
-        if sum(graph.edges[edge]["weight"] > 0 for edge in edges) % 2:
+        if sum(graph.edges[edge]["is_positive"] for edge in edges) % 2:
             yield edges

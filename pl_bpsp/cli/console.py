@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pl_bpsp._atomic import write_atomically
-from pl_bpsp.methods.display import printable
+from pl_bpsp.records.display import printable
 
 
 def tell(message: str) -> None:
@@ -32,7 +32,9 @@ def wants_colour() -> bool:
 
 def aligned(table: Sequence[Sequence[Any]]) -> str:
     def text(cell: Any) -> str:
-        return "" if cell is None else f"{cell:.4f}" if isinstance(cell, float) else printable(cell)
+        if isinstance(cell, float):
+            return f"{cell:.4f}" if cell == 0 or 1e-5 < abs(cell) < 1e12 else f"{cell:.3e}"
+        return "" if cell is None else printable(cell)
 
     columns = []
     for column in zip(*table, strict=True):

@@ -14,9 +14,9 @@ from pl_bpsp.files import exports, plans
 from pl_bpsp.files.reading import Document, read_instance
 from pl_bpsp.files.writing import instance_text, write_instance
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
-from pl_bpsp.methods.result import Result
 from pl_bpsp.methods.solving import local_angles
-from pl_bpsp.problem import MAX_MODELS, Instance
+from pl_bpsp.problem import MAX_MODELS, Instance, IsingModel, line_of
+from pl_bpsp.records.result import Result
 
 _EXPORTS = {"maxcut": exports.to_maxcut, "dimod": exports.to_dimod_json}
 
@@ -81,7 +81,13 @@ def _check(options: argparse.Namespace) -> None:
     document = source.read_file(options, plans.plan_choice(options.column))
     instance = document.instance
     if options.instance:
-        plans.check_same_line(instance, read_instance(options.instance))
+        plans.check_same_line(line_of(instance, "--instance"), read_instance(options.instance))
+    if isinstance(instance, IsingModel):
+        console.emit(
+            f"valid Ising model: {instance.n_spins:,} spins, {len(instance.edges):,} edges, "
+            f"{len(instance.field_spins):,} fields\n"
+        )
+        return
     ignored = (options.colour_column or "").lower() == "none"
     swaps = None if ignored else plans.recount(document, options.file, options.colour_column)
     size = f"{instance.n_models:,} models, {instance.n_cars:,} cars"

@@ -12,8 +12,8 @@ from typing import Any
 from pl_bpsp._checks import brief, check_choice
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
+from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.registry import METHODS, TRAININGS
-from pl_bpsp.methods.solution import Method
 
 FLAGS = {
     "mixer": "xqaoa: x=y, xy, y or x",

@@ -11,13 +11,14 @@ from pl_bpsp.cli.method_flags import add_method_flags, build_methods
 from pl_bpsp.devices.catalogue import describe_devices
 from pl_bpsp.errors import DeviceFailureError, InputError
 from pl_bpsp.files import plans
-from pl_bpsp.methods import display, storage
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.solving import dry_run, solve
+from pl_bpsp.problem import Problem
+from pl_bpsp.records import display, storage
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("solve", help="colour one line of cars")
+    parser = commands.add_parser("solve", help="colour a line of cars, or solve an Ising model")
     parser.set_defaults(command=_solve)
     source.add_source(parser)
     parser.add_argument(
@@ -44,10 +45,10 @@ def _solve(options: argparse.Namespace) -> None:
     colours = [colour.strip() for colour in options.colours.split(",")]
     plans.check_colours(colours)
     document = source.load(options)
-    _check_destinations(options, document.instance.n_cars, colours)
+    _check_destinations(options, document.instance, colours)
     if options.dry_run:
         usage = dry_run(document.instance, method, seed=options.seed)
-        as_json = storage.dumps({"format": storage.FORMAT, **asdict(usage)})
+        as_json = storage.dumps({"format": storage.LINE_FORMAT, **asdict(usage)})
         console.emit(as_json if options.json else f"would send: {usage}\n")
         return
 
@@ -61,7 +62,8 @@ def _solve(options: argparse.Namespace) -> None:
                 progress=progress,
             )
     except DeviceFailureError as error:
-        console.emit(storage.dumps(storage.encode_failure(error)))  # Paid for, so not to be lost.
+        paid_for = storage.encode_failure(error, document.instance)
+        console.emit(storage.dumps(paid_for))
         raise
     if options.json:
         console.emit(storage.dumps(storage.encode(result)))
@@ -77,7 +79,7 @@ def _solve(options: argparse.Namespace) -> None:
         canvas.save(results.overview(result), options.plot)
 
 
-def _check_destinations(options: argparse.Namespace, n_cars: int, colours: list[str]) -> None:
+def _check_destinations(options: argparse.Namespace, instance: Problem, colours: list[str]) -> None:
     """Before the work, so that a typing error does not waste it."""
     paths = [path for path in (options.out, options.save, options.plot) if path is not None]
     if len({Path(path).resolve() for path in paths}) < len(paths):
@@ -86,7 +88,7 @@ def _check_destinations(options: argparse.Namespace, n_cars: int, colours: list[
         plans.check_not_the_input(path, options.file)
         check_writable(path)
     if options.out:
-        plans.check_plan_destination(options.out, n_cars, colours)
+        plans.check_plan_destination(options.out, instance, colours)
     if options.plot:
         from pl_bpsp.plots.canvas import check_picture_destination
 

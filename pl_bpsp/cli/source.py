@@ -19,7 +19,10 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="text, CSV, TSV, xlsx or JSON; - is standard input"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="cars as text, CSV, TSV, xlsx or JSON; a Gset or dimod file; - is standard input",
     )
     parser.add_argument("--random", type=int, metavar="N", help="a random line of N models instead")
     parser.add_argument("--seed", type=int, help="fixes the method, and the line under --random")

@@ -11,7 +11,7 @@ from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.sweeps.engine import sweep
 from pl_bpsp.sweeps.log import read_sweep
 from pl_bpsp.sweeps.paper import PRESETS, Preset
-from pl_bpsp.sweeps.report import grouped, summary_table
+from pl_bpsp.sweeps.report import grouped, models_table, summary_table
 
 _NO_PRESET = Preset(("xqaoa",), (), 10)
 _FAILURES_SHOWN = 20
@@ -31,7 +31,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--instances", type=int, help="random instances of each size; by default 10"
     )
-    parser.add_argument("--folder", help="a folder of instance files")
+    parser.add_argument("--folder", help="a folder of lines, edge lists or dimod models")
     parser.add_argument("--seed", type=int, default=0, help="by default 0")
     parser.add_argument("--workers", type=int, help="local processes; by default one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
@@ -81,9 +81,15 @@ def _sweep(options: argparse.Namespace) -> int:
 
 
 def _report(options: argparse.Namespace) -> None:
-    groups = grouped(row for log in options.logs for row in read_sweep(log))
-    table = summary_table(groups)
-    console.emit(csv_bytes(table).decode("utf-8-sig") if options.csv else console.aligned(table))
+    rows = [row for log in options.logs for row in read_sweep(log)]
+    if not rows:
+        raise InputError("the log has no rows yet")
+    groups = grouped(rows)
+    if options.plots and not groups:
+        raise InputError("--plots draws the paper's figures, which need lines; these are models")
+    tables = filter(None, [summary_table(groups), models_table(rows)])
+    as_text = (lambda t: csv_bytes(t).decode("utf-8-sig")) if options.csv else console.aligned
+    console.emit("\n".join(map(as_text, tables)))
     if options.plots:
         from pl_bpsp.sweeps.figures import save_figures
 

@@ -8,17 +8,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from jax import Array
+from jax.typing import ArrayLike
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import single_tape_support
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.tape import QuantumScript
 
-from pl_bpsp.analytic.angles import Array
-from pl_bpsp.analytic.formula import PairFormula, SpinFormula
+from pl_bpsp.analytic.formula import Axes, PairFormula, SpinFormula
 from pl_bpsp.circuits.paulis import Word, pauli_terms
 from pl_bpsp.devices.catalogue import CLOSED_FORM
 from pl_bpsp.devices.one_layer import OneLayer, refuse
 from pl_bpsp.errors import InputError
+from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.problem.factors import Factors
 
 _OWN_METHODS = ("best", "device", "adjoint")
 
@@ -93,7 +96,7 @@ class ClosedFormDevice(Device):
         for tape in circuits:
             parameters = tape.get_parameters(trainable_only=False)
             if any(isinstance(parameter, jax.Array) for parameter in parameters):
-                values = _expectations(tape)
+                values: Array | np.ndarray = _expectations(tape)
             else:
                 with jax.enable_x64(True):
                     values = np.asarray(_expectations(tape))
@@ -154,7 +157,7 @@ def _expectations(tape: QuantumScript) -> Array:
     return jax.ops.segment_sum(weighted, owners, len(sums))
 
 
-def _stack(numbers: list[Any]) -> Array:
+def _stack(numbers: list[Any]) -> ArrayLike:
     # JAX stacks thousands of scalars one by one, so leave plain numbers to NumPy.
     return (jnp if any(isinstance(number, jax.Array) for number in numbers) else np).array(numbers)
 
@@ -166,9 +169,10 @@ def _word_values(circuit: OneLayer, words: list[Word]) -> Array:
     paulis = "".join(sorted({letter for word in words for letter in word.values()})) or "Z"
     edges, theta = circuit.entangler()
     n_qubits = len(circuit.qubits)
+    factors = Factors(n_qubits, edges)
     axes = circuit.axes(paulis, theta.dtype).reshape(3, -1)
 
-    def factors(size: int) -> tuple[Array, list[Any]]:
+    def letters_of(size: int) -> tuple[Indices, list[Axes]]:
         """The qubits of the words of one size, and the axes of their first and second letters."""
         letters = [item for word in words if len(word) == size for item in word.items()]
         qubits = np.array([circuit.qubits[wire] for wire, _ in letters], int).reshape(-1, size)
@@ -177,9 +181,9 @@ def _word_values(circuit: OneLayer, words: list[Word]) -> Array:
 
     values = [jnp.ones(np.sum(sizes == 0), theta.dtype)]
     if 1 in sizes:
-        qubits, (axis,) = factors(1)
-        values.append(SpinFormula(n_qubits, edges, qubits[:, 0])(theta, axis))
+        qubits, (axis,) = letters_of(1)
+        values.append(axis[0] * SpinFormula.of(factors, qubits[:, 0]).moment(theta))
     if 2 in sizes:
-        qubits, (axis_u, axis_v) = factors(2)
-        values.append(PairFormula(n_qubits, edges, qubits)(theta, axis_u, axis_v))
+        qubits, (axis_u, axis_v) = letters_of(2)
+        values.append(PairFormula.of(factors, qubits).moments(theta).along(axis_u, axis_v))
     return jnp.concatenate(values)[np.argsort(np.argsort(sizes, kind="stable"))]

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from jax.typing import DTypeLike
 from pennylane.operation import Operator
 
-from pl_bpsp.analytic.angles import Array
-from pl_bpsp.analytic.formula import measured_axis, only_layer
+from pl_bpsp.analytic.formula import layer_axes
+from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.circuits.cones import DIAGONAL, WITHOUT_EFFECT
 from pl_bpsp.circuits.templates import PaintShopLayers
 from pl_bpsp.devices.catalogue import CLOSED_FORM
@@ -41,8 +42,8 @@ class OneLayer:
         self._in_plus = np.zeros(len(wires), dtype=bool)
         self._closed_by: dict[int, str] = {}
         self._pairs: list[tuple[int, int]] = []
-        self._thetas: list[Array] = []
-        self._templates: list[tuple[Array, PaintShopLayers]] = []
+        self._thetas: list[Tensor] = []
+        self._templates: list[tuple[Tensor, PaintShopLayers]] = []
         self._singles: dict[int, list[Operator]] = defaultdict(list)
         with qml.QueuingManager.stop_recording():
             for operation in operations:
@@ -89,16 +90,15 @@ class OneLayer:
         self._thetas.append(operation.data[0])
 
     def _read_template(self, layers: PaintShopLayers, qubits: list[int]) -> None:
-        depth = layers.ansatz.checked(layers.model, layers.angles)[1]
-        if depth > 1:
-            refuse(f"this {layers.label()} circuit has depth {depth}, not 1")
+        if layers.depth > 1:
+            refuse(f"this {layers.label()} circuit has depth {layers.depth}, not 1")
         if not all(map(self._is_fresh, qubits)):
             refuse(f"the {layers.label()} template must come first on its wires")
         self._in_plus[qubits] = True
         self._closed_by.update(dict.fromkeys(qubits, f"the {layers.label()} template"))
         self._templates.append((np.array(qubits), layers))
 
-    def entangler(self) -> tuple[Array, Array]:
+    def entangler(self) -> tuple[Tensor, Tensor]:
         """The edges, each of them once, and their angles θ."""
         pairs = [np.array(self._pairs, dtype=int).reshape(-1, 2)]
         thetas = [jnp.array(self._thetas)] if self._thetas else []
@@ -112,16 +112,15 @@ class OneLayer:
             return ends, theta
         return edges, jnp.zeros(len(edges), theta.dtype).at[edge].add(theta)
 
-    def axes(self, paulis: str, dtype: Array) -> Array:
+    def axes(self, paulis: str, dtype: DTypeLike) -> Tensor:
         """Shape (3, paulis, qubits): what each Pauli measures, seen from before the mixer."""
         wanted = PAULIS if self._singles else paulis
         start = np.eye(3)[:, [PAULIS.index(pauli) for pauli in wanted], None]
         axes = jnp.broadcast_to(jnp.asarray(start, dtype), (3, len(wanted), len(self.qubits)))
         for qubits, layers in self._templates:
-            _, rx, ry = only_layer(layers.gate_angles())
-            turned = jnp.array([measured_axis(pauli, rx, ry) for pauli in wanted], dtype).swapaxes(
-                0, 1
-            )
+            layer, field_spins = layers.gate_angles().layer(0), layers.model.field_spins
+            turned = jnp.array([layer_axes(pauli, layer, field_spins) for pauli in wanted], dtype)
+            turned = turned.swapaxes(0, 1)
             is_all = np.array_equal(qubits, np.arange(len(self.qubits)))
             axes = turned if is_all else axes.at[..., qubits].set(turned)
 
@@ -158,7 +157,7 @@ def _is_zz(operation: Operator) -> bool:
     )
 
 
-def _bloch_rotations(gates: list[Operator]) -> Array:
+def _bloch_rotations(gates: list[Operator]) -> Tensor:
     """For each gate U, the matrix R in U† σ_p U = Σ_q R_pq σ_q."""
     if type(gates[0]) in _VECTORISED:
         columns = zip(*(gate.data for gate in gates), strict=True)

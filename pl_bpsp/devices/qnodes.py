@@ -1,24 +1,26 @@
 """Ready QNodes for the expected swap count, on any device."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.operation import Operator
 
-from pl_bpsp.analytic.angles import QAOA_ANSATZ, Angles, Ansatz, Mixer
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
+from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.circuits.hamiltonian import hamiltonian
 from pl_bpsp.circuits.templates import circuit_gates, template
 from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.derivatives import without_silent_zeros
-from pl_bpsp.devices.target import Target
+from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import BPSPWarning
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.problem import IsingModel, Problem, model_of
 
 
 def xqaoa_qnode(
-    instance: Instance,
-    device: Any = LIGHTNING,
+    instance: Problem,
+    device: Device = LIGHTNING,
     mixer: Mixer = "x=y",
     *,
     shots: int | None = None,
@@ -32,7 +34,7 @@ def xqaoa_qnode(
     an error otherwise.
 
     Args:
-        instance: The line of cars.
+        instance: The line of cars, or an Ising model, whose expected energy it then returns.
         device: A PennyLane name, or a device object with at least n wires.
         mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
         shots: The number of samples, or None for the exact expectation.
@@ -53,8 +55,8 @@ def xqaoa_qnode(
 
 
 def qaoa_qnode(
-    instance: Instance,
-    device: Any = LIGHTNING,
+    instance: Problem,
+    device: Device = LIGHTNING,
     *,
     shots: int | None = None,
     diff_method: str | None = "best",
@@ -67,28 +69,32 @@ def qaoa_qnode(
 
 
 def expectation_qnode(
-    instance: Instance,
+    instance: Problem,
     ansatz: Ansatz,
     target: Target,
     diff_method: str | None = "best",
     seed: int | None = None,
 ) -> qml.QNode:
-    check_instance(instance)
-    target.check(instance.n_models)
+    model = model_of(instance)
+    target.check(model.n_spins)
     if seed is not None and target.shots and not target.can_be_seeded:
         warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=3)
-    model, wires = instance.ising(), target.wires(instance.n_models)
-    device = target.open(instance.n_models, seed)
+    wires = target.wires(model.n_spins)
+    device = target.open(model.n_spins, seed)
     observable = hamiltonian(instance, wires)
-    is_closed_form = target.name == CLOSED_FORM
 
-    def expected_swaps(angles: Angles) -> Any:
-        # Single gates serve drawing, noise and transforms best; only the closed form wants arrays.
-        if is_closed_form:
-            template(model, ansatz, angles, wires)
-        else:
-            circuit_gates(model, ansatz.gates(model, angles), wires)
+    def expected_swaps(angles: Angles) -> qml.measurements.ExpectationMP:
+        circuit_for(target, model, ansatz, angles, wires)
         return qml.expval(observable)
 
     qnode = qml.QNode(expected_swaps, device, diff_method=diff_method, shots=target.shots)
     return without_silent_zeros(target.with_noise(qnode))
+
+
+def circuit_for(
+    target: Target, model: IsingModel, ansatz: Ansatz, angles: Angles, wires: Sequence[Hashable]
+) -> list[Operator]:
+    """Single gates serve drawing, noise and transforms best; only the closed form wants arrays."""
+    if target.name == CLOSED_FORM:
+        return [template(model, ansatz, angles, wires)]
+    return circuit_gates(model, ansatz.gates(model, angles), wires)

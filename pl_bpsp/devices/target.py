@@ -1,13 +1,20 @@
 """The one way to name a device, and the checks that come before it is opened."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pl_bpsp._checks import brief, check_integer, check_memory
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
+
+if TYPE_CHECKING:
+    import pennylane as qml
+
+Device: TypeAlias = "str | qml.devices.Device"
 
 _AT_ANY_SIZE = (
     "at this size use XQAOA or RQAOA without a device, which run in closed form; for depth-1 "
@@ -21,7 +28,7 @@ _BYTES_PER_AMPLITUDE = 2 * 16
 class Target:
     """A PennyLane name with its options, or a device object, and the shots for each circuit."""
 
-    device: Any
+    device: Device
     options: Mapping[str, Any] | None = field(default=None, repr=False)
     shots: int | None = None
 
@@ -86,7 +93,7 @@ class Target:
         own, numbers = self._own_wires(), list(range(n_wires))
         return [*numbers] if own is None or set(numbers) <= set(own) else own[:n_wires]
 
-    def open(self, n_wires: int, seed: int | None) -> Any:
+    def open(self, n_wires: int, seed: int | None) -> qml.devices.Device:
         if not self.is_named:
             return self.device
         import pennylane as qml
@@ -112,13 +119,13 @@ class Target:
         noisy = qml.add_noise(circuit, noise)
         return noisy if isinstance(circuit, qml.QNode) else noisy[0][0]
 
-    def _noise_model(self) -> Any:
+    def _noise_model(self) -> qml.NoiseModel | None:
         import pennylane as qml
 
         noise = (self.options or {}).get("noise_model")
         return noise if isinstance(noise, qml.NoiseModel) else None
 
-    def explain(self, error: BaseException, opened: Any = None) -> str:
+    def explain(self, error: BaseException, opened: object = None) -> str:
         """A provider's error as one line without credentials."""
         text = scrub(f"{type(error).__name__}: {error}", self.options, self.device, opened)
         return " ".join(text.split())
@@ -128,7 +135,7 @@ class Target:
         return seeding(seed, self.options or {}) if seeding else {}
 
     def _own_wires(self) -> list[Hashable] | None:
-        wires = (self.options or {}).get("wires") if self.is_named else self.device.wires
+        wires = getattr(self.device, "wires", None) or (self.options or {}).get("wires")
         if isinstance(wires, int):
             return list(range(wires))
         return None if wires is None else list(wires)

@@ -2,40 +2,37 @@
 
 import json
 
-import numpy as np
-
-from pl_bpsp.analytic.angles import Angles, Circuit, Mixer, ansatz_named
+from pl_bpsp.ansatz.angles import Angles, CircuitName, Size, ansatz_named, in_numpy
+from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.classical.annealing import quadratic_model
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.files.graphs import edge_list_text
+from pl_bpsp.problem import Problem, model_of
 
 
-def to_maxcut(instance: Instance) -> str:
+def to_maxcut(instance: Problem) -> str:
     """The weighted edge list that MQLib and Gset use, with node i + 1 for spin i.
 
-    A comment on the last line has the constant that turns a cut into swaps.
+    A comment on the last line has the constant that turns a cut into swaps, or into the energy.
+    Fields become the edges of one more node, which is held at +1. `read_model` reads all this back.
 
-    >>> print(to_maxcut(Instance("ABCABC")), end="")
+    >>> import pl_bpsp as bpsp
+    >>> print(bpsp.to_maxcut(bpsp.Instance("ABCABC")), end="")
     3 3
     1 2 -2
     1 3 1
     2 3 -2
     # swaps = 1 - cut weight
     """
-    check_instance(instance)
-    model = instance.ising()
-    edges = zip((model.edges + 1).tolist(), model.weights.tolist(), strict=True)
-    lines = [f"{model.n_spins} {len(model.edges)}", *(f"{u} {v} {w}" for (u, v), w in edges)]
-    return "\n".join([*lines, f"# swaps = {instance.eta.sum()} - cut weight\n"])
+    return edge_list_text(instance)
 
 
-def to_dimod_json(instance: Instance) -> str:
-    """JSON for ``dimod.BQM.from_serializable``. Variable i is spin i; energies are swap counts."""
-    check_instance(instance)
-    return json.dumps(quadratic_model(instance.ising()).to_serializable()) + "\n"
+def to_dimod_json(instance: Problem) -> str:
+    """JSON for ``dimod.BQM.from_serializable``. Variable i is spin i; a line's energy is swaps."""
+    return json.dumps(quadratic_model(model_of(instance)).to_serializable()) + "\n"
 
 
 def to_qasm(
-    instance: Instance, angles: Angles, *, circuit: Circuit = "xqaoa", mixer: Mixer = "x=y"
+    instance: Problem, angles: Angles, *, circuit: CircuitName = "xqaoa", mixer: Mixer = "x=y"
 ) -> str:
     """OpenQASM 2 of the circuit, without its trivial gates, measuring spin i into bit i.
 
@@ -43,12 +40,9 @@ def to_qasm(
     """
     import pennylane as qml
 
-    from pl_bpsp.devices.meter import gates_to_send
+    from pl_bpsp.circuits.trimming import gates_to_send
 
-    check_instance(instance)
-    model, ansatz = instance.ising(), ansatz_named(circuit, mixer)
-    angles = Angles(
-        *(a if a is None else np.asarray(a, float) for a in ansatz.checked(model, angles)[0])
-    )
+    model, ansatz = model_of(instance), ansatz_named(circuit, mixer)
+    angles = in_numpy(ansatz.checked(Size.of(model), angles))
     gates = gates_to_send(model, ansatz.gates(model, angles), range(model.n_spins))
     return str(qml.to_openqasm(qml.tape.QuantumScript(gates), measure_all=True))

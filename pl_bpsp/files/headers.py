@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pl_bpsp.files.grids import Grid, cell_text
 from pl_bpsp.files.labels import Reading, is_number
 from pl_bpsp.files.limits import MAX_PREAMBLE
+from pl_bpsp.problem.pairing import is_paired
 
 _HEADER_WORD = re.compile(
     r"(?<![^\W_])(?:mod[eè]l\w{0,3}|cars?|labels?|seq(?:uence)?|type?|vehicle|variante?|fahrzeug|"
@@ -33,7 +34,7 @@ class Top(NamedTuple):
 def find_top(grid: Grid, models: Reading) -> Top:
     """`models` is the likeliest column. Only rows whose cell there has no partner can be on top."""
     unpaired = takewhile(
-        lambda cell: not cell or models.counts[cell] != 2, models.labels[:MAX_PREAMBLE]
+        lambda cell: not cell or not is_paired(models.counts[cell]), models.labels[:MAX_PREAMBLE]
     )
     doubtful = min(len(list(unpaired)), len(grid.rows) - 1)
     if doubtful == min(MAX_PREAMBLE, len(grid.rows) - 1):

@@ -12,7 +12,7 @@ from typing import Any
 from pl_bpsp._checks import brief
 from pl_bpsp.files.limits import check_cars
 from pl_bpsp.problem import Instance
-from pl_bpsp.problem.offenders import describe_offenders
+from pl_bpsp.problem.pairing import describe_offenders, is_paired, is_surplus, paired_cars
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _WHOLE_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(?:\.0*|(?:\.[0-9]+)?[eE][+-][01][0-9])?")
@@ -52,7 +52,7 @@ class Reading:
     @cached_property
     def paired_share(self) -> float:
         """The share of cars whose model appears exactly twice."""
-        return 2 * list(self.counts.values()).count(2) / max(1, len(self.labels))
+        return paired_cars(self.counts.values()) / max(1, len(self.labels))
 
     @property
     def is_valid(self) -> bool:
@@ -68,8 +68,8 @@ class Reading:
         """This reading with letter case and number spelling ignored, if that makes it valid."""
         first: dict[Hashable, Any] = {}
         # A label that is already paired is left alone: merging it could only spoil it.
-        loners = [label for label, count in self.counts.items() if count != 2]
-        if any(self.counts[label] > 2 for label in loners):
+        loners = [label for label, count in self.counts.items() if not is_paired(count)]
+        if any(is_surplus(self.counts[label]) for label in loners):
             return None
         spelling = {label: first.setdefault(_essence(label), label) for label in loners}
         merged = replace(self, labels=[spelling.get(label, label) for label in self.labels])

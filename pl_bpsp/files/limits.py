@@ -23,6 +23,11 @@ def check_cars(count: int, slack: int = MAX_PREAMBLE) -> None:
         raise LimitError(f"it is over the limit of {MAX_MODELS:,} models ({2 * MAX_MODELS:,} cars)")
 
 
+def check_spins(count: int) -> None:
+    if count > MAX_MODELS:
+        raise LimitError(f"it is over the limit of {MAX_MODELS:,} spins")
+
+
 def check_lines(count: int) -> None:
     if count > MAX_LINES:
         raise LimitError(f"it is over the limit of {MAX_LINES:,} lines")

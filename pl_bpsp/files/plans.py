@@ -13,9 +13,10 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files import spreadsheets
 from pl_bpsp.files.reading import PLAN_FORMAT, Document, read_document
 from pl_bpsp.files.tables import Choice, Column, Table, column_index
-from pl_bpsp.methods import storage
-from pl_bpsp.methods.result import Result
-from pl_bpsp.problem import Instance
+from pl_bpsp.problem import Instance, Problem, line_of
+from pl_bpsp.records import storage
+from pl_bpsp.records.labels import encode_label
+from pl_bpsp.records.result import Result
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 _COLUMNS = ("position", "model", "colour", "swap")
@@ -40,7 +41,7 @@ def write_plan(
         table: The file that the instance came from, to keep its other columns.
         column: As for `read_instance`, in `table`.
     """
-    check_plan_destination(path, result.instance.n_cars, colours)
+    check_plan_destination(path, result.instance, colours)
     document = Document(result.instance) if table is None else read_document(table, Choice(column))
     if document.instance != result.instance:
         raise InputError(f"{table} holds another line of cars than the result")
@@ -48,7 +49,8 @@ def write_plan(
     write_plan_of(document, result, path, colours)
 
 
-def check_plan_destination(path: FilePath, n_cars: int, colours: Sequence[str]) -> None:
+def check_plan_destination(path: FilePath, instance: Problem, colours: Sequence[str]) -> None:
+    n_cars = line_of(instance, "a paint plan").n_cars
     suffix = Path(path).suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"a plan's file must end in {', '.join(_SUFFIXES)}, unlike {path}")
@@ -95,9 +97,8 @@ def _rows(
     yield [*_COLUMNS, *kept.values()]
     convert = typed and table is not None and table.cars.unit == "line"
     previous = 1
-    for car, (label, colour) in enumerate(
-        zip(result.instance.sequence, result.colouring.tolist(), strict=True)
-    ):
+    labels = line_of(result.instance, "a paint plan").sequence
+    for car, (label, colour) in enumerate(zip(labels, result.colouring.tolist(), strict=True)):
         source = table.cars.rows[car] if table else ()
         others = [source[index] if index < len(source) else None for index in kept]
         if convert:
@@ -125,7 +126,7 @@ def _json_row(row: list[Any]) -> list[Any]:
         return cell if cell is None or is_finite or isinstance(cell, int | str) else str(cell)
 
     position, label, colour, swap, *others = row
-    return [position, storage.encode_label(label), colour, bool(swap), *map(plain, others)]
+    return [position, encode_label(label), colour, bool(swap), *map(plain, others)]
 
 
 def check_plan(path: FilePath, *, column: Column = None, colour_column: Column = None) -> int:
@@ -180,8 +181,9 @@ def recount(document: Document, path: FilePath, colour_column: Column) -> int | 
         raise InputError(
             f"{path}: a plan has two colours, and {cars.unit} {place} brings a third: {brief(used)}"
         )
+    line = line_of(document.instance, "a paint plan")
     try:
-        spins = document.instance.spins([1 if colour == used[0] else -1 for colour in painted])
+        spins = line.spins([1 if colour == used[0] else -1 for colour in painted])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return document.instance.swaps(spins)
+    return line.swaps(spins)

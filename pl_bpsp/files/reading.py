@@ -1,7 +1,8 @@
-"""Read an instance from whatever kind of file holds it."""
+"""Read a line or an Ising model from whatever kind of file holds it."""
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,27 +10,31 @@ from typing import Any, NamedTuple
 from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import brief
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.files import grids
+from pl_bpsp.files import graphs, grids
 from pl_bpsp.files.decoding import STANDARD_INPUT, decode, read_bytes
 from pl_bpsp.files.json_input import MalformedJSONError, json_labels, parse_json
 from pl_bpsp.files.labels import Reading, first_valid
 from pl_bpsp.files.limits import LimitError
 from pl_bpsp.files.lists import list_readings
 from pl_bpsp.files.tables import AmbiguousError, Choice, Column, Table, read_table
-from pl_bpsp.methods import storage
-from pl_bpsp.problem import Instance
+from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
+from pl_bpsp.records import storage
+from pl_bpsp.records.labels import decode_label
 
 PLAN_FORMAT = 1
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 _ZIP = b"PK\x03\x04"
 # With more of its cars paired than this, a list has a mistake, and is no table in disguise.
 _NEARLY_VALID = 0.6
+_ALSO_AN_EDGE_LIST = (
+    "read it as a line of cars; if it is an edge list, add the line '# energy = 0 - cut weight'"
+)
 
 
 class Document(NamedTuple):
-    """What a file holds: the instance, the table around it if any, and what to tell the user."""
+    """What a file holds: the problem, the table around it if any, and what to tell the user."""
 
-    instance: Instance
+    instance: Problem
     table: Table | None = None
     notices: tuple[str, ...] = ()
     is_result: bool = False
@@ -50,11 +55,26 @@ def read_instance(
     Raises:
         InputError: With the file's name, the cause, and the lines concerned.
     """
-    return read_document(path, Choice(column), sheet, encoding).instance
+    instance = read_document(path, Choice(column), sheet, encoding).instance
+    if isinstance(instance, IsingModel):
+        raise InputError(f"{path}: it holds an Ising model, not a line of cars; use read_model")
+    return instance
+
+
+def read_model(path: FilePath) -> IsingModel:
+    """Read an Ising model from a Gset edge list, dimod's JSON, a stored result, or a line of cars.
+
+    An edge list is read as MaxCut, so the energy is minus the weight of the cut.
+    """
+    return model_of(read_document(path, Choice(), prefers_model=True).instance)
 
 
 def read_document(
-    path: FilePath, choice: Choice, sheet: str | None = None, encoding: str | None = None
+    path: FilePath,
+    choice: Choice,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    prefers_model: bool = False,
 ) -> Document:
     if not isinstance(path, str | PathLike):
         raise InputError(f"path must name a file, not {brief(path)}; for a list use Instance(...)")
@@ -69,12 +89,25 @@ def read_document(
         else:
             text, notices = decode(data, encoding)
             del data
-            document = _from_text(text, Path(path).suffix.lower(), choice)
+            suffix = Path(path).suffix.lower()
+            if choice.column is None and graphs.starts_like_edge_list(text):
+                document = _from_edge_list(text, suffix, choice, prefers_model)
+            else:
+                document = _from_text(text, suffix, choice)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     for notice in (*notices, *document.notices):
         warnings.warn(f"{name}: {notice}", BPSPWarning, stacklevel=3)
     return document
+
+
+def _from_edge_list(text: str, suffix: str, choice: Choice, prefers_model: bool) -> Document:
+    """A few short lines of cars look just like one, and those stay lines unless they say so."""
+    if not (prefers_model or graphs.says_it_is_an_edge_list(text)):
+        with suppress(InputError):
+            line = _from_text(text, suffix, choice)
+            return line._replace(notices=(*line.notices, _ALSO_AN_EDGE_LIST))
+    return Document(graphs.read_edge_list(text))
 
 
 def _from_text(text: str, suffix: str, choice: Choice) -> Document:
@@ -174,14 +207,16 @@ def _from_workbook(sheets: dict[str, grids.Grid], choice: Choice) -> Document:
 
 def _from_json(text: str, column: Column) -> Document:
     document = parse_json(text)
-    if (
-        isinstance(document, dict)
-        and "format" in document
-        and {"cars", "colouring"} & set(document)
-    ):
+    keys = set(document) if isinstance(document, dict) else set()
+    if "format" in keys and {"cars", "colouring"} & keys:
         return _from_our_json(parse_json(text, keep_spelling=False))
     if column is not None:
         raise InputError("it is JSON, so it has no columns")
+    if {"format", "model", "spins"} <= keys:
+        fields = storage.decode(parse_json(text, keep_spelling=False), "it")
+        return Document(fields["instance"], is_result=True)
+    if graphs.is_dimod_json(document):
+        return Document(graphs.read_dimod_json(parse_json(text, keep_spelling=False)))
     labels, numbers_are_text = json_labels(document)
     return _from_readings([Reading(labels)], numbers_are_text)
 
@@ -198,7 +233,7 @@ def _from_our_json(document: dict[str, Any]) -> Document:
             names = ["model", "colour"]
             rows = list(zip(document["sequence"], document["colouring"], strict=True))
         at = names.index("model")
-        instance = Instance(storage.decode_label(row[at]) for row in rows)
+        instance = Instance(decode_label(row[at]) for row in rows)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, ArithmeticError) as error:

@@ -9,6 +9,7 @@ from pl_bpsp.files.grids import Grid, cell_text
 from pl_bpsp.files.headers import Top, find_top
 from pl_bpsp.files.labels import Reading, clean, first_valid
 from pl_bpsp.files.limits import MAX_COLUMNS, MAX_PREAMBLE, check_cells
+from pl_bpsp.problem.pairing import paired_cars
 
 _COLUMNS_NAMED = 12
 
@@ -152,7 +153,7 @@ def _likeness(column: Reading) -> float:
     """Paired cells count most. Among the rest, a few repeats beat both a constant and a serial."""
     counts = [count for label, count in column.counts.items() if label]
     repeated = sum(count > 1 for count in counts)
-    return 2 * counts.count(2) + repeated + bool(counts) / 2
+    return paired_cars(counts) + repeated + bool(counts) / 2
 
 
 def _names(grid: Grid, top: Top) -> list[str]:

@@ -3,11 +3,11 @@
 import re
 
 from pl_bpsp._atomic import FilePath, write_atomically
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.problem import Instance, line_of
 
 
 def instance_text(instance: Instance) -> str:
-    check_instance(instance)
+    line_of(instance, "write_instance")
     texts = [str(label) for label in instance.labels]
     words = [text if re.fullmatch(r"[\w.+-]+", text) else repr(text) for text in texts]
     return " ".join(map(words.__getitem__, instance.models.tolist())) + "\n"

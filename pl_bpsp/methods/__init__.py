@@ -1,1 +1,1 @@
-"""The methods, `solve` and `Result`."""
+"""The methods and `solve`."""

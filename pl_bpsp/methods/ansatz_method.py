@@ -5,24 +5,32 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pl_bpsp._checks import brief, check_choice, check_integer
 from pl_bpsp._run import Run
-from pl_bpsp.analytic.angles import Angles, Ansatz, Array
+from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of, in_numpy
 from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
-from pl_bpsp.devices.records import Usage
+from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import InputError
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.choice import device_evaluator, exact_evaluator, is_affordable
 from pl_bpsp.methods.device_use import DeviceUse
-from pl_bpsp.methods.solution import Solution
-from pl_bpsp.problem import Instance
-from pl_bpsp.training.annealed import Annealed
-from pl_bpsp.training.on_device import OnDevice
-from pl_bpsp.training.optax_training import Optax, is_optax_optimiser
-from pl_bpsp.training.task import Step, Task, Training
+from pl_bpsp.methods.restarts import Best, best_restart
+from pl_bpsp.methods.salvage import Salvage
+from pl_bpsp.methods.units import Units
+from pl_bpsp.problem import Problem, model_of
+from pl_bpsp.records.history import Step
+from pl_bpsp.records.solution import Solution, of_restarts
+from pl_bpsp.records.usage import Usage
+from pl_bpsp.training.base import Training, TrainingSetup
+from pl_bpsp.training.choice import as_training, check_can_train
+
+if TYPE_CHECKING:
+    from optax import GradientTransformation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +38,7 @@ class AnsatzMethod(DeviceUse):
     """See `XQAOA` for the fields."""
 
     depth: int = 1
-    training: Any = None
+    training: Training[Evaluator] | GradientTransformation | None = None
     restarts: int | None = None
     start: Angles | None = field(default=None, repr=False, hash=False)
     freeze: tuple[str, ...] = ()
@@ -40,7 +48,7 @@ class AnsatzMethod(DeviceUse):
     @abstractmethod
     def _ansatz(self) -> Ansatz: ...
 
-    def _default_start(self, instance: Instance) -> Angles:
+    def _default_start(self, instance: Problem) -> Angles:
         """Groups that are None are drawn by the training."""
         return Angles(None)
 
@@ -61,82 +69,94 @@ class AnsatzMethod(DeviceUse):
         object.__setattr__(self, "freeze", tuple(sorted(set(freeze))))
         if self.depth > 1 and self.device is not None and self._target().name == CLOSED_FORM:
             raise InputError(f"{CLOSED_FORM} runs depth 1 only; use a device such as {LIGHTNING}")
-        self._check_training()
+        if training := self._training:
+            object.__setattr__(self, "training", training)
+            check_can_train(training, self._ansatz, self.depth, has_shots=self.shots is not None)
+        elif self.freeze or self.callback or (self.restarts or 1) > 1:
+            raise InputError("restarts, freeze and callback need a training, such as LBFGS()")
 
-    def _check_training(self) -> None:
-        if is_optax_optimiser(self.training):
-            object.__setattr__(self, "training", Optax(self.training))
-        if self.training is None:
-            if self.freeze or self.callback or (self.restarts or 1) > 1:
-                raise InputError("restarts, freeze and callback need a training, such as LBFGS()")
-        elif not isinstance(self.training, Training):
-            raise InputError(
-                "training must be Annealed(), LBFGS(), ParameterShift(), SPSA() or an Optax "
-                f"optimiser, not {brief(self.training)}"
-            )
-        if isinstance(self.training, Annealed) and (self.depth > 1 or self._ansatz.shared):
-            raise InputError("Annealed trains XQAOA at depth 1 only; use LBFGS() or Optax")
-        if isinstance(self.training, OnDevice) and self.shots is None:
-            raise InputError(f"the training {self.training.name} needs a device and shots")
+    @property
+    def _training(self) -> Training[Evaluator] | None:
+        return None if self.training is None else as_training(self.training)
 
-    def colour(self, instance: Instance, run: Run) -> Solution:
+    @property
+    def _trains_on_device(self) -> bool:
+        return bool(self._training and self._training.uses_shots)
+
+    def colour(self, instance: Problem, run: Run) -> Solution:
         """The hook that `solve` calls."""
         self._check_device(instance)
-        from pl_bpsp.analytic.readout import spins_from_correlations
-        from pl_bpsp.methods.exact_state import ExactState
+        units, meter = Units(instance), Meter(self.shot_budget)
+        setup = self._setup(instance, units)
+        exact = setup.evaluator
+        if self.device is None:
+            best = self._best(instance, units, setup, run)
+            assert best.spins is not None  # Whatever has no exact training has a device.
+            return self._solution(instance, units, exact, best)
 
-        task, model = self._task(instance), instance.ising()
-        meter = self._meter(instance, run, self._circuits(task))
-        if isinstance(self.training, OnDevice):
-            task = replace(task, meter=meter)
-        state = ExactState(task, self._simulator())
-        best = state.best_of(self.training, run, by_cost=self.shots is not None)
-        spins, samples, expectation = best.spins, None, state.expectation(best)
-        if meter:
-            meter.angles = best.angles
-            if self.shots is None:
-                zz = meter.correlations(model, self._ansatz, best.angles)
-                spins = spins_from_correlations(model, zz)
-            else:
-                shots = meter.sample(model, self._ansatz.gates(model, best.angles))
-                spins, samples = shots.best, shots.samples(self._target().can_be_seeded)
-        assert spins is not None  # Whatever has no exact training has a device.
+        connection = self._connect(instance, run, meter, self._circuits(setup) or 0)
+        with Salvage(instance, meter) as salvage:
+
+            def on_device(problem: Problem) -> Evaluator:
+                return device_evaluator(
+                    problem, self._ansatz, self.depth, connection, salvage.offer
+                )
+
+            setup = replace(setup, keep=lambda angles: salvage.keep_angles(units.angles(angles)))
+            if self._trains_on_device:
+                setup = replace(setup, evaluator=on_device(units.scaled))
+            best = self._best(instance, units, setup, run)
+            setup.keep(best.angles)
+            solution, final = self._solution(instance, units, exact, best), on_device(instance)
+            measurement = final.measure(units.angles(best.angles))
+        samples = measurement.shots and measurement.shots.samples(self._target().can_be_seeded)
+        return replace(solution, spins=final.spins(measurement), samples=samples, usage=meter.usage)
+
+    def _best(
+        self, instance: Problem, units: Units, setup: TrainingSetup[Evaluator], run: Run
+    ) -> Best:
+        if self._training is None:
+            return Best(Angles(**setup.fixed_start))
+        return best_restart(instance, self._training, setup, run, by_cost=self.shots is not None)
+
+    def _solution(self, instance: Problem, units: Units, exact: Evaluator, best: Best) -> Solution:
+        """What is known without the device."""
+        expectation = None
+        if best.spins is not None or is_affordable(exact):
+            expectation = units.energy(exact.measure(best.angles).energy)
         return Solution(
-            spins=spins,
-            angles=best.angles,
+            spins=np.zeros(0, np.int64) if best.spins is None else best.spins,
+            angles=units.angles(best.angles),
             expectation=expectation,
-            restart_swaps=best.restart_swaps,
-            history=best.history,
-            samples=samples,
-            usage=meter.usage if meter else None,
+            history=best.history and units.history(best.history),
+            **of_restarts(instance, best.restart_energies),
         )
 
-    def _usage(self, instance: Instance, run: Run) -> Usage:
-        from pl_bpsp.devices.meter import circuit_usage, gates_to_send
+    def _usage(self, instance: Problem, run: Run) -> Usage:
+        from pl_bpsp.circuits.trimming import gates_to_send, two_qubit_gates
 
-        task, model = self._task(instance), instance.ising()
-        if isinstance(self.training, OnDevice) or self.shots is None:
-            circuits = self._circuits(task)
+        model, shots = model_of(instance), self.shots or 0
+        if shots and not self._trains_on_device:
+            gates = self._ansatz.gates(model, self._local_angles(instance, run))
             return Usage(
-                circuits, circuits * (self.shots or 0), circuits * self.depth * len(model.edges)
+                1, shots, two_qubit_gates(gates_to_send(model, gates, range(model.n_spins)))
             )
-        angles = self._local_angles(instance, run)
-        sent = gates_to_send(model, self._ansatz.gates(model, angles), range(model.n_spins))
-        return circuit_usage(sent, self.shots)
+        circuits = self._circuits(self._setup(instance, Units(instance)))
+        if circuits is None:
+            raise InputError(f"a dry run needs {type(self.training).__name__}.circuits_sent")
+        return Usage(circuits, circuits * shots, circuits * self.depth * len(model.edges))
 
-    def _local_angles(self, instance: Instance, run: Run) -> Angles:
+    def _local_angles(self, instance: Problem, run: Run) -> Angles:
         """The angles that `colour` ends with, found without the device."""
-        from pl_bpsp.methods.exact_state import ExactState
+        if self._training and self._training.uses_shots:
+            raise InputError(f"the training {self._training.name} has no angles until it has run")
+        units = Units(instance)
+        return units.angles(self._best(instance, units, self._setup(instance, units), run).angles)
 
-        if isinstance(self.training, OnDevice):
-            raise InputError(f"the training {self.training.name} has no angles until it has run")
-        state = ExactState(self._task(instance), self._simulator())
-        return state.best_of(self.training, run, by_cost=self.shots is not None).angles
-
-    def _circuits(self, task: Task) -> int:
-        if not isinstance(self.training, OnDevice):
-            return 1
-        return 1 + task.restarts * self.training.steps * self.training._circuits_per_step(task)
+    def _circuits(self, setup: TrainingSetup[Evaluator]) -> int | None:
+        """The training's, and one more at its final angles."""
+        sent = self._training.circuits_sent(setup) if self._training else 0
+        return None if sent is None else sent + 1
 
     def _simulator(self) -> Target:
         """Where exact work above depth 1 is done: never on a device that may cost money."""
@@ -147,17 +167,25 @@ class AnsatzMethod(DeviceUse):
                 return target
         return Target(LIGHTNING)
 
-    def _task(self, instance: Instance) -> Task:
-        model = instance.ising()
-        shapes = self._ansatz.shapes(model.n_spins, len(model.edges), self.depth)
-        fixed: dict[str, Array] = {group: np.zeros(shapes[group]) for group in self.freeze}
+    def _setup(self, instance: Problem, units: Units) -> TrainingSetup[Evaluator]:
+        """With the exact evaluator, and in the trainings' units."""
+        return TrainingSetup(
+            exact_evaluator(units.scaled, self._ansatz, self.depth, self._simulator()),
+            self.restarts or 1,
+            groups_of(units.scale(self._fixed_start(instance))),
+            self.freeze,
+            self.callback and units.callback(self.callback),
+        )
+
+    def _fixed_start(self, instance: Problem) -> Angles:
+        shapes = self._ansatz.shapes(Size.of(model_of(instance)), self.depth)
+        fixed = {group: np.zeros(shapes[group]) for group in self.freeze}
         for angles in (self._default_start(instance), self.start or Angles(None)):
-            fixed |= {g: np.array(a, float) for g, a in angles._asdict().items() if a is not None}
+            fixed |= {group: values.copy() for group, values in groups_of(in_numpy(angles)).items()}
         for group, values in fixed.items():
             if values.shape != shapes.get(group) or not np.isfinite(values).all():
                 wanted = f"finite and of shape {shapes[group]}" if group in shapes else "None"
                 raise InputError(
                     f"start.{group} must be {wanted} here, not of shape {values.shape}"
                 )
-        restarts = self.restarts or 1
-        return Task(instance, self._ansatz, self.depth, restarts, fixed, self.freeze, self.callback)
+        return Angles(None)._replace(**fixed)

@@ -8,49 +8,49 @@ from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
 from pl_bpsp.classical import heuristics
 from pl_bpsp.classical.annealing import anneal
-from pl_bpsp.methods.solution import Solution
-from pl_bpsp.problem import Instance, Spins
+from pl_bpsp.problem import Problem, Spins, energy_of, line_of, model_of
+from pl_bpsp.records.solution import Solution, of_restarts
 
 
 @dataclass(frozen=True)
 class RedFirst:
     """Paint every model's first car red. The ratio tends to 2/3."""
 
-    def colour(self, instance: Instance, run: Run) -> Spins:
+    def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
-        return heuristics.red_first(instance)
+        return heuristics.red_first(line_of(instance, type(self).__name__))
 
 
 @dataclass(frozen=True)
 class Greedy:
     """Keep the colour until a second car forces a swap. The ratio tends to 1/2."""
 
-    def colour(self, instance: Instance, run: Run) -> Spins:
+    def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
-        return heuristics.greedy(instance)
+        return heuristics.greedy(line_of(instance, type(self).__name__))
 
 
 @dataclass(frozen=True)
 class RecursiveGreedy:
     """Take models off the line's end, and colour each as it returns. The ratio tends to 2/5."""
 
-    def colour(self, instance: Instance, run: Run) -> Spins:
+    def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
-        return heuristics.recursive_greedy(instance)
+        return heuristics.recursive_greedy(line_of(instance, type(self).__name__))
 
 
 @dataclass(frozen=True)
 class RecursiveStarGreedy:
     """Recursive greedy that puts off choices that do not matter yet. The ratio is about 0.37."""
 
-    def colour(self, instance: Instance, run: Run) -> Spins:
+    def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
-        return heuristics.recursive_star_greedy(instance)
+        return heuristics.recursive_star_greedy(line_of(instance, type(self).__name__))
 
 
 @dataclass(frozen=True)
 class Exact:
-    """Solve the instance's weighted MaxCut with CP-SAT.
+    """Solve a line or an Ising model as weighted MaxCut, with CP-SAT.
 
     The result has a `lower_bound`, and `proven_optimal` says whether it reaches that. A search
     that the time limit cuts short returns its best colouring, which then depends on the machine.
@@ -69,14 +69,13 @@ class Exact:
     def __post_init__(self) -> None:
         check_real("time_limit", self.time_limit)
 
-    def colour(self, instance: Instance, run: Run) -> Solution:
+    def colour(self, instance: Problem, run: Run) -> Solution:
         """The hook that `solve` calls."""
         from pl_bpsp.classical.exact import maximum_cut
 
         spins, bound = maximum_cut(instance, self.time_limit, _small_seed(run.seed))
-        return Solution(
-            spins=spins, lower_bound=bound, proven_optimal=instance.swaps(spins) == bound
-        )
+        is_reached = energy_of(instance, spins) == bound
+        return Solution(spins=spins, lower_bound=bound, proven_optimal=is_reached)
 
 
 @dataclass(frozen=True)
@@ -95,16 +94,16 @@ class SimulatedAnnealing:
         check_integer("sweeps", self.sweeps, 1, 10**8)
         check_integer("restarts", self.restarts, 1)
 
-    def colour(self, instance: Instance, run: Run) -> Solution:
+    def colour(self, instance: Problem, run: Run) -> Solution:
         """The hook that `solve` calls."""
-        restart_swaps: list[int] = []
+        energies: list[float] = []
         for restart in range(self.restarts):
-            spins = anneal(instance.ising(), self.sweeps, _small_seed(run.seed, restart))
-            restart_swaps.append(instance.swaps(spins))
-            if restart_swaps[-1] == min(restart_swaps):
+            spins = anneal(model_of(instance), self.sweeps, _small_seed(run.seed, restart))
+            energies.append(energy_of(instance, spins))
+            if energies[-1] == min(energies):
                 best = spins
             run.advance(1 / self.restarts)
-        return Solution(spins=best, restart_swaps=np.array(restart_swaps))
+        return Solution(spins=best, **of_restarts(instance, energies))
 
 
 def _small_seed(*entropy: int) -> int:

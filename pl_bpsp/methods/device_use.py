@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 from pl_bpsp._checks import check_integer
 from pl_bpsp._run import Run, promises_repeatability
-from pl_bpsp.devices.records import Usage
-from pl_bpsp.devices.target import Target
+from pl_bpsp.devices.meter import Meter
+from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.problem import Instance
+from pl_bpsp.problem import Problem, model_of
+from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
-    from pl_bpsp.devices.meter import Meter
+    from pl_bpsp.devices.connection import Connection
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceUse(ABC):
     """A device, its options, the shots for each circuit, and the most shots for a whole run."""
 
-    device: Any = None
+    device: Device | None = None
     device_options: Mapping[str, Any] | None = field(default=None, repr=False, hash=False)
     shots: int | None = None
     shot_budget: int | None = None
@@ -39,30 +40,22 @@ class DeviceUse(ABC):
             check_integer("shot_budget", self.shot_budget, 0)
 
     @abstractmethod
-    def _usage(self, instance: Instance, run: Run) -> Usage:
+    def _usage(self, instance: Problem, run: Run) -> Usage:
         """What a run would send."""
 
     def _target(self) -> Target:
         return Target(self.device, self.device_options, self.shots)
 
-    def _check_device(self, instance: Instance) -> None:
+    def _check_device(self, instance: Problem) -> None:
         if self.device is not None:
-            self._target().check(instance.n_models)
+            self._target().check(model_of(instance).n_spins)
 
-    def _meter(self, instance: Instance, run: Run, circuits: int) -> Meter | None:
-        """A connection for at most this many circuits, if the budget allows them."""
-        if self.device is None:
-            return None
+    def _connect(self, instance: Problem, run: Run, meter: Meter, circuits: int) -> Connection:
+        """A connection for at most this many circuits, if the meter's budget allows them."""
+        from pl_bpsp.devices.connection import Connection
+
         target = self._target()
-        shots = circuits * (self.shots or 0)
-        if self.shot_budget is not None and shots > self.shot_budget:
-            raise InputError(
-                f"this run takes up to {shots:,} shots ({circuits:,} × {self.shots:,}), and the "
-                f"shot budget is {self.shot_budget:,}; nothing was sent. Lower the shots or the "
-                "steps, or raise the budget"
-            )
+        meter.check_plan(circuits, self.shots or 0)
         if self.shots and promises_repeatability(run) and not target.can_be_seeded:
             warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=4)
-        from pl_bpsp.devices.meter import Meter
-
-        return Meter(instance, target, run.seed, self.shot_budget)
+        return Connection(target, model_of(instance).n_spins, run.seed, meter)

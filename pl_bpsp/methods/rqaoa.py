@@ -1,19 +1,27 @@
 """Recursive QAOA at depth 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer
 from pl_bpsp._run import Run
-from pl_bpsp.analytic.angles import QAOA_ANSATZ
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Size
 from pl_bpsp.classical.brute_force import MAX_SPINS, ground_state
-from pl_bpsp.devices.records import Usage
+from pl_bpsp.devices.meter import Meter
 from pl_bpsp.errors import InputError
+from pl_bpsp.evaluators.choice import device_evaluator
 from pl_bpsp.methods.device_use import DeviceUse
-from pl_bpsp.methods.solution import Elimination, Solution
-from pl_bpsp.problem import Instance, Spins
+from pl_bpsp.methods.salvage import Salvage
+from pl_bpsp.problem import IsingModel, Problem, Spins, model_of
+from pl_bpsp.records.solution import Elimination, Solution
+from pl_bpsp.records.usage import Usage
+
+Correlations = NDArray[np.floating]
+Measure = Callable[[IsingModel, Angles, list[Elimination]], Correlations]
+"""The correlations of the model that is left after some steps."""
 
 _TIE = 1e-10  # Correlations this close are equal but for rounding, and the first edge wins.
 
@@ -23,8 +31,9 @@ class RQAOA(DeviceUse):
     """Recursive QAOA₁ (Bravyi et al., arXiv:1910.08980). Time grows as n².
 
     Each step finds QAOA₁'s best angles in closed form and merges the two ends of the edge with
-    the strongest correlation. If all correlations are zero, the first edge's coupling gives the
-    sign. ``result.eliminations`` records every step.
+    the strongest correlation. A spin that has a field competes with its ⟨Z⟩, and is then fixed.
+    If all correlations are zero, the first edge's coupling gives the sign.
+    ``result.eliminations`` records every step.
 
     Args:
         cutoff: Brute force takes over at this many spins, or as soon as no edge is left.
@@ -44,56 +53,79 @@ class RQAOA(DeviceUse):
         super().__post_init__()
         check_integer("cutoff", self.cutoff, 1)
 
-    def colour(self, instance: Instance, run: Run) -> Solution:
+    def colour(self, instance: Problem, run: Run) -> Solution:
         """The hook that `solve` calls."""
-        if min(self.cutoff, instance.n_models) > MAX_SPINS:
+        model = model_of(instance)
+        if min(self.cutoff, model.n_spins) > MAX_SPINS:
             raise InputError(
                 f"brute force stops at {MAX_SPINS} spins; lower the cutoff, or use Exact"
             )
+        if self.device is None:
+            spins, steps = self._recurse(model, run, None)
+            return Solution(spins=spins, eliminations=steps)
+
         self._check_device(instance)
-        from pl_bpsp.analytic.level_one import LevelOne
+        meter = Meter(self.shot_budget)
+        connection = self._connect(instance, run, meter, self._steps(model))
 
-        model, n_steps = instance.ising(), self._steps(instance)
-        meter = self._meter(instance, run, n_steps)
+        def measure(rest: IsingModel, angles: Angles, steps: list[Elimination]) -> Correlations:
+            coupled, core = rest.without_isolated_spins()
+
+            def offer(measured: Spins) -> None:
+                spins = np.ones(rest.n_spins, dtype=np.int64)
+                spins[coupled] = measured
+                salvage.offer(_unwind(steps, spins))
+
+            salvage.keep_angles(angles)
+            evaluator = device_evaluator(core, QAOA_ANSATZ, 1, connection, offer)
+            return evaluator.measure(angles).correlations
+
+        with Salvage(instance, meter) as salvage:
+            spins, steps = self._recurse(model, run, measure)
+        return Solution(spins=spins, eliminations=steps, usage=meter.usage)
+
+    def _recurse(
+        self, model: IsingModel, run: Run, measure: Measure | None
+    ) -> tuple[Spins, tuple[Elimination, ...]]:
+        from pl_bpsp.analytic.level_one import level_one
+
+        n_steps = self._steps(model)
         steps: list[Elimination] = []
-        while len(steps) < n_steps and len(model.edges):
-            qaoa = LevelOne(model)
+        while len(steps) < n_steps and Size.of(model).n_terms:
+            qaoa = level_one(model)
             angles = qaoa.best_angles()
-            if meter:
-                coupled, core = model.without_isolated_spins()
-                meter.angles, meter.lift = angles, partial(_lift, model.n_spins, coupled, steps)
-                zz = meter.correlations(core, QAOA_ANSATZ, angles)
-            else:
-                zz = qaoa.correlations(angles)
-            strength = np.abs(zz)
-            edge = np.argmax(strength >= strength.max() - _TIE)
-            sign = int(np.sign(zz[edge] if strength[edge] > _TIE else -model.weights[edge]))
-            kept, removed = model.edges[edge].tolist()
-            steps.append(Elimination((kept, removed), sign, float(zz[edge]), angles))
-            model = model.merged(kept, removed, sign)
+            correlations = measure(model, angles, steps) if measure else qaoa.correlations(angles)
+            steps.append(_strongest(model, correlations, angles))
+            model = model.merged(*steps[-1].pair, steps[-1].sign)
             run.advance(1 / n_steps)
-        spins = _unwind(steps, ground_state(model))
-        return Solution(
-            spins=spins, eliminations=tuple(steps), usage=meter.usage if meter else None
-        )
+        return _unwind(steps, ground_state(model)), tuple(steps)
 
-    def _steps(self, instance: Instance) -> int:
-        """The most steps there can be. Each removes a spin and at least one edge."""
-        return max(0, min(instance.n_models - self.cutoff, len(instance.ising().edges)))
+    def _steps(self, model: IsingModel) -> int:
+        """The most steps there can be. Each removes a spin, and at least one edge or field."""
+        return max(0, min(model.n_spins - self.cutoff, Size.of(model).n_terms))
 
-    def _usage(self, instance: Instance, run: Run) -> Usage:
-        n, m, steps = instance.n_models, len(instance.ising().edges), self._steps(instance)
-        gates = sum(min(m - step, (n - step) * (n - step - 1) // 2) for step in range(steps))
+    def _usage(self, instance: Problem, run: Run) -> Usage:
+        model = model_of(instance)
+        n, m, steps = model.n_spins, len(model.edges), self._steps(model)
+        # A step that follows a field may leave every edge in place.
+        edges = (m if model.fields.any() else m - step for step in range(steps))
+        gates = sum(min(left, (n - step) * (n - step - 1) // 2) for step, left in enumerate(edges))
         return Usage(steps, steps * (self.shots or 0), gates)
+
+
+def _strongest(model: IsingModel, correlations: Correlations, angles: Angles) -> Elimination:
+    strength = np.abs(correlations)
+    term = int(np.argmax(strength >= strength.max() - _TIE))
+    if term < len(model.edges):
+        (kept, removed), coefficient = model.edges[term].tolist(), model.weights[term]
+    else:
+        kept, removed = None, int(model.field_spins[term - len(model.edges)])
+        coefficient = model.fields[removed]
+    sign = int(np.sign(correlations[term] if strength[term] > _TIE else -coefficient))
+    return Elimination((kept, removed), sign, float(correlations[term]), angles)
 
 
 def _unwind(steps: list[Elimination], spins: Spins) -> Spins:
     for (kept, removed), sign, _, _ in reversed(steps):
-        spins[removed] = sign * spins[kept]
+        spins[removed] = sign if kept is None else sign * spins[kept]
     return spins
-
-
-def _lift(n_spins: int, coupled: Spins, steps: list[Elimination], measured: Spins) -> Spins:
-    spins = np.ones(n_spins, dtype=np.int64)
-    spins[coupled] = measured
-    return _unwind(steps, spins)

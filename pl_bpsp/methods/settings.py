@@ -2,19 +2,18 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pl_bpsp.analytic.angles import Angles
+from pl_bpsp._checks import hyphenated
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.catalogue import device_name
 from pl_bpsp.devices.secrets import HIDDEN, is_secret, scrub
-from pl_bpsp.training.task import Training
+from pl_bpsp.training.base import Training
 
 
 def method_name(kind: type) -> str:
-    """The class's name in lower case with hyphens."""
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", kind.__name__).lower()
+    return hyphenated(kind.__name__)
 
 
 def _by_type(value: Any) -> str:

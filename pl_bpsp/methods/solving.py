@@ -9,30 +9,31 @@ import numpy as np
 from pl_bpsp import __version__
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._run import Run, fresh_seed, usable_cores
-from pl_bpsp.analytic.angles import Angles
-from pl_bpsp.devices.records import Usage
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
+from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.device_use import DeviceUse
-from pl_bpsp.methods.result import Result
 from pl_bpsp.methods.settings import method_name, settings_of
-from pl_bpsp.methods.solution import Method, Solution
 from pl_bpsp.methods.variational import XQAOA
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.problem import Problem, canonical, model_of
+from pl_bpsp.records.result import Result
+from pl_bpsp.records.solution import Solution
+from pl_bpsp.records.usage import Usage
 
 
 def solve(
-    instance: Instance,
+    instance: Problem,
     method: Method | None = None,
     *,
     seed: int | None = None,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
-    """Colour a line.
+    """Colour a line, or find spins of low energy for an Ising model.
 
     Args:
-        instance: The line of cars.
+        instance: An `Instance` or an `IsingModel`.
         method: One of this package's methods, or your own `Method`. The default is ``XQAOA()``.
         seed: The same seed gives the same result. None draws one, which the result records.
         threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
@@ -52,11 +53,11 @@ def solve(
         raise InputError(
             f"{type(method).__name__}.colour must return n spins, not {brief(outcome)}"
         )
-    spins = instance.spins(instance.colouring(solution.spins))
+    spins = canonical(instance, solution.spins)
     run.advance(1)
     return Result(
         **{name: getattr(solution, name) for name in Solution.__annotations__ if name != "spins"},
-        spins=spins * spins[0],
+        spins=spins,
         instance=instance,
         method=method_name(type(method)),
         settings=settings_of(method),
@@ -66,7 +67,7 @@ def solve(
     )
 
 
-def dry_run(instance: Instance, method: Method, *, seed: int | None = None) -> Usage:
+def dry_run(instance: Problem, method: Method, *, seed: int | None = None) -> Usage:
     """What `solve` would send to the method's device, which is not opened.
 
     After local training the figures are exact for the same seed. For training on the device and
@@ -83,7 +84,7 @@ def dry_run(instance: Instance, method: Method, *, seed: int | None = None) -> U
     return method._usage(instance, run)
 
 
-def local_angles(instance: Instance, method: AnsatzMethod, seed: int | None) -> Angles:
+def local_angles(instance: Problem, method: AnsatzMethod, seed: int | None) -> Angles:
     """The angles that `solve` would end with, found without the method's device."""
     return method._local_angles(instance, _prepare(instance, method, seed, None, None))
 
@@ -99,13 +100,13 @@ def check_method(method: object) -> None:
 
 
 def _prepare(
-    instance: Instance,
+    instance: Problem,
     method: Method,
     seed: int | None,
     threads: int | None,
     progress: Callable[[float], object] | None,
 ) -> Run:
-    check_instance(instance)
+    model_of(instance)
     check_method(method)
     if seed is not None:
         check_integer("seed", seed, 0)

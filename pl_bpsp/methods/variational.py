@@ -1,15 +1,19 @@
 """XQAOA and QAOA."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
 
-from pl_bpsp.analytic.angles import QAOA_ANSATZ, Angles, Ansatz, Mixer
+from dataclasses import dataclass
+
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
+from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.catalogue import LIGHTNING
+from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
-from pl_bpsp.problem import Instance
+from pl_bpsp.problem import Problem
 from pl_bpsp.training.annealed import Annealed
+from pl_bpsp.training.choice import as_training
 from pl_bpsp.training.lbfgs import LBFGS
 
 _RESTARTS_THROUGH_A_QNODE = 4
@@ -27,7 +31,8 @@ class XQAOA(AnsatzMethod):
         depth: Depth 1 trains in closed form at any size. Deeper circuits train through their QNode:
             on `device` if that is an exact local simulator, and otherwise on Lightning.
         training: `Annealed` (the default at depth 1), `LBFGS` (the default above it), `Optax` or
-            a bare Optax optimiser; or `ParameterShift` or `SPSA`, which train on the device.
+            a bare Optax optimiser; or `ParameterShift` or `SPSA`, which train on the device; or
+            your own `Training`.
         restarts: By default 32 for `Annealed`, 100 for `LBFGS` and 8 for `Optax`, but at most 4
             above depth 1; and 1 on a device, or where a full `start` leaves nothing random.
         start: The first angles. The training draws the groups that are None.
@@ -59,10 +64,11 @@ class XQAOA(AnsatzMethod):
             object.__setattr__(self, "restarts", self._default_restarts())
 
     def _default_restarts(self) -> int:
+        training = as_training(self.training)
         drawn = [g for g in self._ansatz.groups if getattr(self.start, g, None) is None]
-        if set(drawn) <= set(self.freeze) and not isinstance(self.training, Annealed):
+        if set(drawn) <= set(self.freeze) and not training.is_noisy:
             return 1
-        usual = self.training.default_restarts
+        usual = training.default_restarts
         return usual if self.depth == 1 else min(usual, _RESTARTS_THROUGH_A_QNODE)
 
 
@@ -79,7 +85,7 @@ class QAOA(AnsatzMethod):
     <Result of qaoa: 4 swaps for 6 models, ratio 0.6667>
     """
 
-    device: Any = LIGHTNING
+    device: Device | None = LIGHTNING
     shots: int | None = 1000
 
     @property
@@ -91,5 +97,5 @@ class QAOA(AnsatzMethod):
             raise InputError(f"QAOA needs a device, such as {LIGHTNING!r}")
         super().__post_init__()
 
-    def _default_start(self, instance: Instance) -> Angles:
+    def _default_start(self, instance: Problem) -> Angles:
         return qaoa_angles(instance, self.depth)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pl_bpsp._atomic import FilePath, check_writable, write_atomically
 from pl_bpsp.errors import InputError
-from pl_bpsp.methods.display import BLUE, RED
+from pl_bpsp.records.display import BLUE, RED
 
 # The rest of Okabe and Ito's palette, which colour-blind readers can tell apart.
 ORANGE, GREEN, SKY, PURPLE, GREY = "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#777777"

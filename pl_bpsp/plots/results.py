@@ -1,6 +1,7 @@
 """Pictures of one instance or result."""
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import networkx as nx
@@ -12,10 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pl_bpsp.errors import InputError
-from pl_bpsp.methods.display import BLUE, RED, headline, printable
-from pl_bpsp.methods.result import Result
 from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, SKY, axes_or_new
-from pl_bpsp.problem import Instance, check_instance
+from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
+from pl_bpsp.problem.ising import unit_of
+from pl_bpsp.records.display import BLUE, RED, headline, printable
+from pl_bpsp.records.result import Result
 
 _MOST_LABELLED = 40  # Models. Beyond this, text would overlap.
 _MOST_AS_NETWORK = 100
@@ -26,7 +28,8 @@ _SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0
 
 def plot_line(result: Result, ax: Axes | None = None) -> Axes:
     """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap."""
-    colouring, labelled = result.colouring, result.instance.n_models <= _MOST_LABELLED
+    line = line_of(result.instance, "plot_line")
+    colouring, labelled = result.colouring, line.n_models <= _MOST_LABELLED
     width = min(len(colouring), 16 if labelled else 10 * math.ceil(math.sqrt(len(colouring)) / 6))
     rows = math.ceil(len(colouring) / width)
     ax = axes_or_new(ax, (8, 0.9 + 0.55 * rows if labelled else 4))
@@ -41,7 +44,7 @@ def plot_line(result: Result, ax: Axes | None = None) -> Axes:
         marks.set(label="swap", clip_on=False)
         ax.legend(loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
     if labelled:
-        for car, label in enumerate(result.instance.sequence):
+        for car, label in enumerate(line.sequence):
             text = _shortened(label)
             size = 10 if len(text) <= 4 else 6
             ax.text(car % width, car // width, text, color="white", size=size, **_LITERAL)
@@ -53,37 +56,40 @@ def plot_line(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_graph(problem: Instance | Result, ax: Axes | None = None) -> Axes:
+def plot_graph(problem: Problem | Result, ax: Axes | None = None) -> Axes:
     """The signed graph: as a network up to 100 models, and as its weight matrix beyond.
 
-    Given a result, each model has the colour of its first car.
+    Given a result, spins of +1 are red: on a line, that is the colour of the model's first car.
     """
     instance = problem.instance if isinstance(problem, Result) else problem
-    check_instance(instance)
+    model = model_of(instance)
     ax = axes_or_new(ax, (5.5, 5.5))
-    if instance.n_models > _MOST_AS_NETWORK:
-        _draw_matrix(ax, instance)
+    if model.n_spins > _MOST_AS_NETWORK:
+        _draw_matrix(ax, model)
     else:
         spins = problem.spins if isinstance(problem, Result) else None
-        _draw_network(ax, instance, GREY if spins is None else np.where(spins > 0, RED, BLUE))
-    ax.set_title(f"The graph: {instance.n_models:,} models, {len(instance.ising().edges):,} edges")
+        colours = GREY if spins is None else np.where(spins > 0, RED, BLUE)
+        _draw_network(ax, model, instance.labels, colours)
+    nodes = "models" if isinstance(instance, Instance) else "spins"
+    ax.set_title(f"The graph: {model.n_spins:,} {nodes}, {len(model.edges):,} edges")
     return ax
 
 
-def _draw_network(ax: Axes, instance: Instance, colours: Any) -> None:
-    model, labelled = instance.ising(), instance.n_models <= _MOST_LABELLED
-    graph = instance.maxcut_graph()
-    spread_out = instance.n_models > 8 and nx.is_connected(graph)
+def _draw_network(ax: Axes, model: IsingModel, labels: Sequence[Hashable], colours: Any) -> None:
+    labelled, graph = model.n_spins <= _MOST_LABELLED, nx.empty_graph(model.n_spins)
+    graph.add_edges_from(model.edges.tolist())
+    thickness = 3 / max(2 * unit_of(model), np.abs(model.weights).max(initial=0))
+    spread_out = model.n_spins > 8 and nx.is_connected(graph)
     places = nx.kamada_kawai_layout(graph, weight=None) if spread_out else nx.circular_layout(graph)
     points = np.array([places[spin] for spin in graph])
     for sign, colour, style, name in _SIGNS:
         chosen = np.sign(model.weights) == sign
-        widths = 1.5 * np.abs(model.weights[chosen]) if chosen.any() else 1.5
+        widths = thickness * np.abs(model.weights[chosen]) if chosen.any() else 1.5
         segments = list(points[model.edges[chosen]])
         ax.add_collection(LineCollection(segments, color=colour, ls=style, lw=widths, label=name))
-    size = (900 if instance.n_models <= 12 else 350) if labelled else 40
+    size = (900 if model.n_spins <= 12 else 350) if labelled else 40
     ax.scatter(points[:, 0], points[:, 1], s=size, c=colours, zorder=2, clip_on=False)
-    for point, label in zip(points, instance.labels if labelled else (), strict=False):
+    for point, label in zip(points, labels if labelled else (), strict=False):
         text = _shortened(label)
         ax.text(
             point[0], point[1], text, color="white", size=9 if len(text) <= 4 else 5, **_LITERAL
@@ -93,10 +99,9 @@ def _draw_network(ax: Axes, instance: Instance, colours: Any) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False)
 
 
-def _draw_matrix(ax: Axes, instance: Instance) -> None:
+def _draw_matrix(ax: Axes, model: IsingModel) -> None:
     """One sign on each side of the diagonal, so that colour is not the only cue."""
-    model = instance.ising()
-    size = min(12, 4000 / instance.n_models)
+    size = min(12, 4000 / model.n_spins)
     for sign, colour, _, name in _SIGNS:
         x, y = model.edges[np.sign(model.weights) == sign].T[::sign]
         side = "above" if sign < 0 else "below"
@@ -107,13 +112,21 @@ def _draw_matrix(ax: Axes, instance: Instance) -> None:
 
 
 def plot_training(result: Result, ax: Axes | None = None) -> Axes:
-    """The expected ratio at each step of the restart that was kept."""
+    """The expected ratio, or energy, at each step of the restart that was kept."""
     if result.history is None:
         raise InputError(f"this {result.method} result has no training to draw")
     ax = axes_or_new(ax)
-    ax.plot(result.history.cost / result.instance.n_models, color=BLUE, lw=1, label="expectation")
-    ax.axhline(result.ratio, color=RED, ls="dashed", label=f"colouring: {result.ratio:.4f}")
-    ax.set(xlabel="step", ylabel="ratio (swaps / n)", title="Training")
+    if isinstance(result.instance, Instance):
+        scale, quantity, found = (
+            len(result.spins),
+            "ratio (swaps / n)",
+            f"colouring: {result.ratio:.4f}",
+        )
+    else:
+        scale, quantity, found = 1, "energy", f"spins: {result.energy:.6g}"
+    ax.plot(result.history.cost / scale, color=BLUE, lw=1, label="expectation")
+    ax.axhline(result.energy / scale, color=RED, ls="dashed", label=found)
+    ax.set(xlabel="step", ylabel=quantity, title="Training")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.legend(frameon=False)
     return ax
@@ -124,16 +137,22 @@ def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
     if (samples := result.samples) is None:
         raise InputError(f"this {result.method} result has no shots; give it a device and shots")
     ax = axes_or_new(ax)
-    ax.bar(list(samples.histogram), list(samples.histogram.values()), color=SKY)
-    measured = f"measured: {samples.mean:.2f} ± {samples.standard_error:.2f}"
+    values, counts = list(samples.histogram), list(samples.histogram.values())
+    if is_line := isinstance(result.instance, Instance):
+        ax.bar(values, counts, color=SKY)
+        ax.set_xlim(min(values) - 1.5, max(values) + 1.5)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        ax.hist(values, 40, weights=counts, color=SKY)
+    measured = f"measured: {samples.mean:.4g} ± {samples.standard_error:.2g}"
     ax.axvline(samples.mean, color="black", label=measured)
     if result.expectation is not None:
         ax.axvline(
-            result.expectation, color=RED, ls="dashed", label=f"exact: {result.expectation:.2f}"
+            result.expectation, color=RED, ls="dashed", label=f"exact: {result.expectation:.4g}"
         )
-    ax.set(xlabel="swaps", ylabel="shots", title=f"{samples.shots:,} shots")
-    ax.set_xlim(min(samples.histogram) - 1.5, max(samples.histogram) + 1.5)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(
+        xlabel="swaps" if is_line else "energy", ylabel="shots", title=f"{samples.shots:,} shots"
+    )
     ax.margins(y=0.25)
     ax.legend(frameon=False, loc="upper right")
     return ax
@@ -143,6 +162,12 @@ def overview(result: Result) -> Figure:
     """Every picture that the result has, in one figure."""
     extra = [(plot_training, result.history), (plot_shots, result.samples)]
     below = [plot_graph, *(plot for plot, data in extra if data is not None)]
+    if isinstance(result.instance, IsingModel):
+        figure = Figure(figsize=(4.6 * len(below) + 1, 5), layout="constrained")
+        figure.suptitle(headline(result), parse_math=False)
+        for plot, ax in zip(below, figure.subplots(1, len(below), squeeze=False)[0], strict=True):
+            plot(result, ax)
+        return figure
     top = 1 + result.instance.n_cars / 30 if result.instance.n_models <= _MOST_LABELLED else 4
     figure = Figure(figsize=(max(8, 4.6 * len(below)), top + 4.6), layout="constrained")
     grid = figure.add_gridspec(2, len(below), height_ratios=[top - 0.7, 4])

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp.errors import InputError
-from pl_bpsp.problem.ising import IsingModel, Spins
-from pl_bpsp.problem.offenders import describe_offenders
+from pl_bpsp.problem.ising import IsingModel, Spins, as_signs
+from pl_bpsp.problem.pairing import describe_offenders, is_paired
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -48,7 +48,7 @@ class Instance:
             models = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
         except TypeError as error:
             raise InputError(f"labels must be hashable, such as str or int ({error})") from None
-        if not cars or np.any(np.bincount(models) != 2):
+        if not cars or not is_paired(np.bincount(models)).all():
             raise InputError(describe_offenders(cars))
         self.labels: tuple[Hashable, ...] = tuple(index)
         self.models: NDArray[np.int64] = models
@@ -92,14 +92,14 @@ class Instance:
 
     def colouring(self, spins: ArrayLike) -> Spins:
         """Expand spins of shape (..., n) to the colours of the 2n cars: +1 red, −1 blue."""
-        spins = _as_signs("spins", spins, self.n_models)
+        spins = as_signs("spins", spins, self.n_models)
         return spins[..., self.models] * np.where(self.is_first, 1, -1)
 
     def spins(self, colouring: ArrayLike) -> Spins:
         """The spins of a valid colouring, given as 2n values of ±1 or a string of r and b."""
         if isinstance(colouring, str):
             colouring = [{"r": 1, "b": -1}.get(letter, letter) for letter in colouring]
-        colours = _as_signs("colouring", colouring, self.n_cars)
+        colours = as_signs("colouring", colouring, self.n_cars)
         spins = colours[..., self.is_first]
         wrong = (self.colouring(spins) != colours).reshape(-1, self.n_cars).any(axis=0)
         if wrong.any():
@@ -150,14 +150,6 @@ class Instance:
         return f"Instance({list(self.sequence)!r})"
 
 
-def check_instance(value: object) -> None:
-    if not isinstance(value, Instance):
-        raise InputError(
-            f"instance must be an Instance, not {brief(value)}; "
-            "build one with Instance(sequence) or read_instance(path)"
-        )
-
-
 def count_swaps(colouring: NDArray[Any]) -> Any:
     """The colour changes along the last axis."""
     swaps = np.count_nonzero(colouring[..., 1:] != colouring[..., :-1], axis=-1)
@@ -173,15 +165,3 @@ def _as_list(sequence: Any) -> list[Hashable]:
     if hasattr(sequence, "tolist"):
         return list(sequence.tolist())
     return [car.item() if isinstance(car, np.generic) else car for car in sequence]
-
-
-def _as_signs(name: str, values: Any, length: int) -> Spins:
-    signs = np.asarray(values)
-    if signs.shape[-1:] != (length,):
-        raise InputError(f"{name} must have {length} entries, not the shape {signs.shape}")
-    if signs.dtype.kind not in "iuf" or np.any(np.abs(signs) != 1):
-        raise InputError(
-            f"{name} must hold only +1 and -1 (for measured bits use 1 - 2 * bits), "
-            f"not {brief(signs.ravel()[:8].tolist())}"
-        )
-    return signs.astype(np.int64, copy=False)

@@ -1,10 +1,24 @@
-"""An Ising model without fields, on a sparse graph with whole-number weights."""
+"""An Ising model on a sparse graph, with real weights and local fields."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from pl_bpsp._checks import brief
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem import terms
+
+if TYPE_CHECKING:
+    import dimod
+    import networkx as nx
+    from pennylane.operation import Operator
 
 Spins = NDArray[np.int64]
 """Values of ±1. A spin of +1 (qubit state 0) paints a model's first car red."""
@@ -12,70 +26,253 @@ Spins = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class IsingModel:
-    """``energy(z) = offset + Σ couplings[e] · z[u] · z[v]`` over the edges ``e = (u, v)``.
+    """``energy(z) = offset + Σ couplings[e] · z[u] · z[v] + Σ fields[u] · z[u]``, for z = ±1.
+
+    The first sum runs over the edges ``e = (u, v)``. Build a model with `from_terms`,
+    `from_graph`, `from_bqm` or `from_hamiltonian`. It goes wherever an `Instance` goes.
 
     Attributes:
         n_spins: The number of spins, isolated ones included.
         edges: Shape (m, 2), with u < v, sorted.
-        weights: The MaxCut weights W, shape (m,): whole numbers, none of them zero.
+        weights: The MaxCut weights W, shape (m,), none of them zero. They are integers if all
+            are whole numbers, as a line's are.
         offset: The constant term.
+        fields: The local fields h, shape (n,).
+        labels: What the source called each spin. Spin i is ``labels[i]`` and wire i.
     """
 
     n_spins: int
     edges: NDArray[np.int64]
-    weights: NDArray[np.int64]
+    weights: NDArray[np.int64] | NDArray[np.float64]
     offset: float
+    fields: NDArray[np.float64] = None  # type: ignore[assignment]
+    labels: Sequence[Hashable] = ()
 
     def __post_init__(self) -> None:
-        self.edges.flags.writeable = self.weights.flags.writeable = False
+        if self.fields is None:
+            object.__setattr__(self, "fields", np.zeros(self.n_spins))
+        object.__setattr__(self, "labels", self.labels or range(self.n_spins))
+        for array in (self.edges, self.weights, self.fields):
+            array.flags.writeable = False
 
     @classmethod
     def from_terms(
-        cls, n_spins: int, pairs: ArrayLike, weights: ArrayLike, offset: float = 0.0
+        cls,
+        n_spins: int,
+        pairs: ArrayLike,
+        weights: ArrayLike,
+        offset: float = 0.0,
+        fields: ArrayLike | None = None,
+        labels: Sequence[Hashable] | None = None,
     ) -> Self:
         """Sum terms ``weight / 2 · z[u] · z[v]`` that may repeat, cancel or have u = v.
 
-        >>> model = IsingModel.from_terms(3, [(1, 0), (0, 1), (2, 2)], [1, 2, 1])
+        Args:
+            n_spins: Spins are numbered from 0 to ``n_spins - 1``.
+            pairs: The spins (u, v) of each term.
+            weights: A real number for each pair.
+            offset: The constant term.
+            fields: A real number for each spin.
+            labels: A name for each spin.
+
+        >>> model = IsingModel.from_terms(3, [(1, 0), (0, 1), (2, 2)], [1, 2, 1], fields=[0, 0, 4])
         >>> model.edges.tolist(), model.couplings.tolist(), model.offset
         ([[0, 1]], [1.5], 0.5)
+        >>> model.energy([1, -1, -1])
+        -5.0
         """
-        u, v = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
-        weights = np.asarray(weights, dtype=np.int64)
-        loops = u == v
-        keys = np.minimum(u, v) * n_spins + np.maximum(u, v)
-        keys, term = np.unique(keys[~loops], return_inverse=True)
-        sums = np.bincount(term, weights[~loops], len(keys)).astype(np.int64)
-        edges = np.column_stack(np.divmod(keys[sums != 0], n_spins))
-        return cls(n_spins, edges, sums[sums != 0], offset + float(weights[loops].sum()) / 2)
+        given = terms.checked(terms.Terms(n_spins, pairs, weights, offset, fields, labels))
+        edges, sums, constant = terms.summed(given.n_spins, given.pairs, given.weights)
+        return cls(given.n_spins, edges, sums, given.offset + constant, given.fields, given.labels)
+
+    @classmethod
+    def from_graph(cls, graph: nx.Graph, weight: str | None = "weight") -> Self:
+        """MaxCut on a NetworkX graph: the energy is minus the weight of the cut.
+
+        If the nodes are 0 … n − 1, spin i is node i. Other nodes are taken in the graph's order.
+        An edge that lacks the attribute `weight` weighs 1.
+
+        >>> import networkx as nx
+        >>> IsingModel.from_graph(nx.cycle_graph(4)).energy([1, -1, 1, -1])
+        -4.0
+        """
+        return cls.from_terms(*terms.of_graph(graph, weight))
+
+    @classmethod
+    def from_bqm(cls, bqm: dimod.BinaryQuadraticModel) -> Self:
+        """A dimod model with the same energies. As in dimod, a binary 1 is the spin +1.
+
+        Variables are numbered as nodes are in `from_graph`.
+        """
+        return cls.from_terms(*terms.of_bqm(bqm))
+
+    @classmethod
+    def from_hamiltonian(cls, hamiltonian: Operator) -> Self:
+        """A PennyLane sum of constant, Z and ZZ terms. Qubit state 0 is the spin +1.
+
+        Wires are numbered as nodes are in `from_graph`.
+        """
+        return cls.from_terms(*terms.of_hamiltonian(hamiltonian))
 
     @property
     def couplings(self) -> NDArray[np.float64]:
         """J = W / 2, shape (m,)."""
         return self.weights / 2
 
+    @cached_property
+    def field_spins(self) -> NDArray[np.int64]:
+        """The k spins whose field is not zero. XQAOA gives each a γ, after those of the edges."""
+        return np.flatnonzero(self.fields)
+
     def energy(self, spins: ArrayLike) -> Any:
         """The energy of spins of shape (..., n). For an instance's model it is the swap count."""
         spins = np.asarray(spins)
-        u, v = self.edges.T
-        return self.offset + (spins[..., u] * spins[..., v]) @ self.couplings
+        if spins.shape[-1:] != (self.n_spins,):
+            raise InputError(f"spins must have {self.n_spins} entries, not the shape {spins.shape}")
+        # Unlike a matrix product, these sums round alike for one state and for a batch of them.
+        u, v = (spins.take(end, axis=-1) for end in self.edges.T)
+        from_fields = spins.take(self.field_spins, axis=-1) * self.fields[self.field_spins]
+        energy = self.offset + (u * v * self.couplings).sum(axis=-1) + from_fields.sum(axis=-1)
+        return energy if spins.ndim > 1 else float(energy)
 
-    def without_isolated_spins(self) -> tuple[NDArray[np.int64], "IsingModel"]:
-        """The spins that have an edge, and the same model on those alone, renumbered in order."""
-        coupled, ends = np.unique(self.edges, return_inverse=True)
-        return coupled, IsingModel(len(coupled), ends.reshape(-1, 2), self.weights, self.offset)
+    def without_isolated_spins(self) -> tuple[NDArray[np.int64], IsingModel]:
+        """The spins that have an edge or a field, and the model on those, renumbered in order."""
+        kept = np.union1d(self.edges, self.field_spins)
+        edges = np.searchsorted(kept, self.edges)
+        return kept, IsingModel(len(kept), edges, self.weights, self.offset, self.fields[kept])
 
-    def merged(self, kept: int, removed: int, sign: int) -> "IsingModel":
-        """The model under the constraint z[removed] = sign · z[kept], which isolates `removed`."""
+    def merged(self, kept: int | None, removed: int, sign: int) -> IsingModel:
+        """The model under the constraint z[removed] = sign · z[kept], which isolates `removed`.
+
+        If `kept` is None, the constraint is z[removed] = sign.
+        """
+        fields, moved = self.fields.copy(), sign * float(self.fields[removed])
+        fields[removed] = 0
+        if kept is None:
+            touched = (self.edges == removed).any(axis=1)
+            fields[self.edges[touched].sum(axis=1) - removed] += sign * self.couplings[touched]
+            edges, weights, constant = self.edges[~touched], self.weights[~touched], moved
+        else:
+            fields[kept] += moved
+            edges, weights, constant = self._rewired(kept, removed, sign)
+        return replace(
+            self, edges=edges, weights=weights, offset=self.offset + constant, fields=fields
+        )
+
+    def _rewired(self, kept: int, removed: int, sign: int) -> terms.Sums:
         keys = self.edges[:, 0] * self.n_spins + self.edges[:, 1]
         ends = self.edges.ravel()
         touched = np.unique(np.flatnonzero((ends == kept) | (ends == removed)) // 2)
         moves = self.edges[touched] == removed
-        weights = self.weights[touched] * np.where(moves.any(axis=1), sign, 1)
-        star = self.from_terms(self.n_spins, np.where(moves, kept, self.edges[touched]), weights)
+        signed = self.weights[touched] * np.where(moves.any(axis=1), sign, 1)
+        star, sums, constant = terms.summed(
+            self.n_spins, np.where(moves, kept, self.edges[touched]), signed
+        )
         # All but a few keys stay in order, and a stable sort exploits that.
         keys[touched] = -1
-        keys = np.concatenate([keys, star.edges @ [self.n_spins, 1]])
+        keys = np.concatenate([keys, star @ [self.n_spins, 1]])
         order = np.argsort(keys, kind="stable")[len(touched) :]
-        edges = np.concatenate([self.edges, star.edges]).take(order, axis=0)
-        weights = np.concatenate([self.weights, star.weights]).take(order)
-        return IsingModel(self.n_spins, edges, weights, self.offset + star.offset)
+        edges = np.concatenate([self.edges, star]).take(order, axis=0)
+        return edges, np.concatenate([self.weights, sums]).take(order), constant
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, IsingModel):
+            return NotImplemented
+        return self is other or self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    @cached_property
+    def _is_tidy(self) -> bool:
+        if self.edges.shape != (len(self.weights), 2) or self.fields.shape != (self.n_spins,):
+            return False
+        u, v = self.edges.T
+        is_sorted = np.all(np.diff(u * self.n_spins + v) > 0)
+        is_finite = np.isfinite(self.offset + self.weights.sum() + self.fields.sum())
+        fits = (u >= 0) & (u < v) & (v < self.n_spins) & (self.weights != 0)
+        return bool(is_sorted and is_finite and fits.all())
+
+    @cached_property
+    def _content(self) -> tuple[Hashable, ...]:
+        arrays = self.edges.astype(np.int64), self.couplings, self.fields + 0.0
+        return self.offset, tuple(self.labels), *(array.tobytes() for array in arrays)
+
+
+def check_tidy(model: IsingModel) -> None:
+    """Only a model that was built without a ``from_`` method can fail this."""
+    if not model._is_tidy:
+        raise InputError(
+            "a model's edges must be sorted and have u < v, and its weights must be finite and "
+            "not zero; IsingModel.from_terms sees to that"
+        )
+
+
+def term_pairs(model: IsingModel) -> NDArray[np.int64]:
+    """The edges, then each field as an edge to one more spin, number n, that is held at +1."""
+    held = np.full(len(model.field_spins), model.n_spins)
+    return np.concatenate([model.edges, np.column_stack([model.field_spins, held])])
+
+
+def term_coefficients(model: IsingModel) -> NDArray[np.float64]:
+    """The J or the h of each of `term_pairs`."""
+    return np.concatenate([model.couplings, model.fields[model.field_spins]])
+
+
+def without_fields(model: IsingModel) -> IsingModel:
+    """The model itself, or else one with an extra first spin that has an edge for each field.
+
+    `from_extra_spin` turns that model's spins into this one's, with the same energy.
+    """
+    if not len(model.field_spins):
+        return model
+    pairs = (term_pairs(model) + 1) % (model.n_spins + 1)
+    return IsingModel.from_terms(
+        model.n_spins + 1, pairs, 2 * term_coefficients(model), model.offset
+    )
+
+
+def from_extra_spin(model: IsingModel, spins: Spins) -> Spins:
+    return spins if len(spins) == model.n_spins else spins[1:] * spins[0]
+
+
+def unit_of(model: IsingModel) -> float:
+    """A power of two near the weights' size. It is 1 if they are about as large as a line's."""
+    weights = 2 * term_coefficients(model)
+    if not len(weights):
+        return 1.0
+    largest = np.abs(weights).max()
+    typical = largest * math.sqrt(np.mean((weights / largest) ** 2))
+    return 1.0 if 0.5 <= typical <= 2 else 2.0 ** round(math.log2(typical))
+
+
+def normalised(model: IsingModel) -> IsingModel:
+    """The model without its offset, in the unit `unit_of`. Dividing by that rounds nothing."""
+    unit = unit_of(model)
+    weights = terms.whole_if_possible(model.weights / unit)
+    return replace(model, weights=weights, offset=0.0, fields=model.fields / unit)
+
+
+def at_spins(model: IsingModel, of_terms: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each spin, the sum of a quantity over its edges and its field."""
+    sums = np.bincount(term_pairs(model).ravel(), np.repeat(of_terms, 2), model.n_spins + 1)
+    return sums[:-1].astype(float)
+
+
+def typical_force(model: IsingModel) -> float:
+    """The root mean square of the local field among random spins. It is 1 on a long line."""
+    unit = unit_of(model)
+    squares = at_spins(model, (term_coefficients(model) / unit) ** 2)
+    return unit * math.sqrt(squares[squares > 0].mean()) if squares.any() else 1.0
+
+
+def as_signs(name: str, values: ArrayLike, length: int) -> Spins:
+    signs = np.asarray(values)
+    if signs.shape[-1:] != (length,):
+        raise InputError(f"{name} must have {length} entries, not the shape {signs.shape}")
+    if signs.dtype.kind not in "iuf" or np.any(np.abs(signs) != 1):
+        raise InputError(
+            f"{name} must hold only +1 and -1 (for measured bits use 1 - 2 * bits), "
+            f"not {brief(signs.ravel()[:8].tolist())}"
+        )
+    return signs.astype(np.int64, copy=False)

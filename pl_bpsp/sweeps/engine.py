@@ -1,16 +1,19 @@
 """Run methods × instances on Dask, and log each row as it arrives."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import check_integer
 from pl_bpsp._run import usable_cores
 from pl_bpsp.errors import InputError
-from pl_bpsp.methods.solution import Method
+from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.solving import check_method
+from pl_bpsp.problem import Problem
 from pl_bpsp.sweeps.log import Log, Row, open_log
 from pl_bpsp.sweeps.tasks import (
     Case,
@@ -18,10 +21,14 @@ from pl_bpsp.sweeps.tasks import (
     check_sizes,
     entry_for,
     folder_cases,
+    given_cases,
     random_cases,
     run_task,
     tasks_of,
 )
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 # Enough waiting tasks to keep every worker busy, and few enough to keep their instances in memory.
 _QUEUED_PER_THREAD = 16
@@ -47,7 +54,7 @@ def sweep(
     out: FilePath,
     *,
     sizes: Sequence[int] = (),
-    instances: int = 10,
+    instances: int | Sequence[Problem] | Mapping[str, Problem] = 10,
     folder: FilePath | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -63,8 +70,9 @@ def sweep(
         methods: Method objects.
         out: The log, in JSON Lines. `read_sweep` loads it.
         sizes: The n of the random instances.
-        instances: How many random instances of each size.
-        folder: Instance files to run, besides or instead of random ones.
+        instances: How many random lines of each size. Or else your own lines and Ising models, as
+            a list or as a dict by name.
+        folder: Files of lines or models to run, besides or instead of random ones.
         seed: Fixes the random instances and every method's seed.
         workers: Local worker processes; by default one for each core.
         scheduler: The address of a Dask cluster to use instead. Its workers need pl_bpsp
@@ -76,19 +84,25 @@ def sweep(
     for method in methods:
         check_method(method)
     sizes = list(sizes)
-    check_sizes(sizes, instances)
     check_integer("seed", seed, 0)
+    if isinstance(instances, list | tuple | Mapping):
+        if sizes:
+            raise InputError("sizes go with a number of random instances, not with your own")
+        own, count = given_cases(instances, seed), 0
+    else:
+        check_sizes(sizes, instances)
+        own, count = [], int(instances)  # type: ignore[arg-type]
     if workers is not None:
         check_integer("workers", workers, 1, 4096)
         if scheduler:
             raise InputError("give workers for local processes or a scheduler's address, not both")
-    if not sizes and folder is None:
+    if not sizes and not own and folder is None:
         raise InputError("a sweep needs instances: give sizes, a folder, or both")
-    from_files = [] if folder is None else folder_cases(folder, seed, out)
+    own += [] if folder is None else folder_cases(folder, seed, out)
     entries = [entry_for(method) for method in methods]
 
     def every_task() -> Iterator[Task]:
-        cases: Iterable[Case] = chain(from_files, random_cases(sizes, instances, seed))
+        cases: Iterable[Case] = chain(own, random_cases(sizes, count, seed))
         return (task for case in cases for task in tasks_of(case, entries))
 
     with open_log(out) as log:
@@ -111,7 +125,7 @@ def _once_each(tasks: Iterator[Task], keys: set[str]) -> Iterator[Task]:
 
 
 def _run(
-    client: Any,
+    client: Client,
     tasks: Iterator[Task],
     log: Log,
     total: int,
@@ -131,11 +145,11 @@ def _run(
     return failures
 
 
-def _outcomes(client: Any, tasks: Iterator[Task]) -> Iterator[list[tuple[Task, Row | str]]]:
+def _outcomes(client: Client, tasks: Iterator[Task]) -> Iterator[list[tuple[Task, Row | str]]]:
     """Batches of tasks as they end, each with its row or its error."""
     from distributed import as_completed
 
-    running: dict[Any, Task] = {}
+    running: dict[Future, Task] = {}
     suspects: list[Task] = []
     arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
 

@@ -11,22 +11,12 @@ from typing import Any
 
 from pl_bpsp._atomic import FilePath, check_writable
 from pl_bpsp.errors import InputError
-from pl_bpsp.methods.storage import check_format, dumps
+from pl_bpsp.records.storage import FORMAT, check_format, dumps
 
-FORMAT = 1
 Row = dict[str, Any]
 
-_REQUIRED = {
-    "task",
-    "label",
-    "method",
-    "settings",
-    "instance_digest",
-    "n_models",
-    "swaps",
-    "ratio",
-    "seconds",
-}
+_REQUIRED = {"task", "label", "method", "settings", "instance_digest", "seconds"}
+_OF_A_LINE, _OF_A_MODEL = {"n_models", "swaps", "ratio"}, {"instance", "n_spins", "energy"}
 _ROW_START = b'{"format":'
 _VERSION = re.compile(rb'\{"format": ?(\d+)')
 
@@ -34,6 +24,10 @@ _VERSION = re.compile(rb'\{"format": ?(\d+)')
 def read_sweep(path: FilePath) -> list[dict[str, Any]]:
     """The rows of a sweep's log, one for each finished task. A torn last line is passed over."""
     return _parse(_content(path), path)[0]
+
+
+def is_of_a_line(row: Row) -> bool:
+    return "n_spins" not in row
 
 
 class Log:
@@ -116,7 +110,8 @@ def _parse(content: bytes, path: FilePath) -> tuple[list[Row], int]:
         if line.strip():
             check_format(row, FORMAT, source)
             assert row is not None
-            if missing := _REQUIRED - set(row):
+            figures = _OF_A_LINE if is_of_a_line(row) else _OF_A_MODEL
+            if missing := (_REQUIRED | figures) - set(row):
                 raise InputError(f"{source} is not a sweep's row: it lacks {sorted(missing)}")
             rows.setdefault(row["task"], row)
         size += len(line)

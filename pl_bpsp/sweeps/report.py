@@ -2,30 +2,47 @@
 
 import math
 from collections.abc import Iterable
+from operator import itemgetter
 from statistics import fmean, median, stdev
 from typing import Any
 
-from pl_bpsp.errors import InputError
-from pl_bpsp.sweeps.log import Row
+from pl_bpsp.sweeps.log import Row, is_of_a_line
 from pl_bpsp.sweeps.paper import published_ratio
 
 Groups = dict[str, dict[int, list[Row]]]
 
 
 def grouped(rows: Iterable[Row]) -> Groups:
-    """By label, from the worst ratio to the best, and then by rising n."""
+    """The rows of lines by label, from the worst ratio to the best, and then by rising n."""
     groups: Groups = {}
-    for row in sorted(
-        {row["task"]: row for row in rows}.values(), key=lambda r: (r["n_models"], r["task"])
-    ):
+    for row in sorted(_distinct(filter(is_of_a_line, rows)), key=itemgetter("n_models", "task")):
         groups.setdefault(row["label"], {}).setdefault(row["n_models"], []).append(row)
-    if not groups:
-        raise InputError("the log has no rows yet")
 
     def rank(label: str) -> tuple[float, str]:
         return -fmean(row["ratio"] for rows in groups[label].values() for row in rows), label
 
     return {label: groups[label] for label in sorted(groups, key=rank)}
+
+
+def _distinct(rows: Iterable[Row]) -> list[Row]:
+    return list({row["task"]: row for row in rows}.values())
+
+
+def models_table(rows: Iterable[Row]) -> list[list[Any]]:
+    """A heading, then a row for each Ising model and method. Energies do not pool across models."""
+    of_models = _distinct(row for row in rows if not is_of_a_line(row))
+    runs: dict[str, dict[str, list[Row]]] = {}
+    for row in sorted(of_models, key=itemgetter("instance", "energy", "label")):
+        runs.setdefault(row["instance_digest"], {}).setdefault(row["label"], []).append(row)
+    table: list[list[Any]] = []
+    for by_label in runs.values():
+        best = min(row["energy"] for same in by_label.values() for row in same)
+        for label, same in by_label.items():
+            energy, seconds = fmean(r["energy"] for r in same), median(r["seconds"] for r in same)
+            size = same[0]["instance"], same[0]["n_spins"]
+            table.append([*size, label, len(same), energy, energy - best, seconds])
+    heading = ["instance", "n_spins", "method", "runs", "energy", "above_best", "seconds"]
+    return [heading, *table] if table else []
 
 
 def restart_ratios(row: Row) -> list[float]:
@@ -43,6 +60,8 @@ def summary_table(groups: Groups) -> list[list[Any]]:
         for label, by_size in groups.items()
         for n_models, rows in by_size.items()
     ]
+    if not records:
+        return []
     names = [name for name in records[0] if any(record[name] is not None for record in records)]
     return [names, *([record[name] for name in names] for record in records)]
 

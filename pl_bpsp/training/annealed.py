@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pl_bpsp._checks import brief, check_integer, check_real
 from pl_bpsp._run import Run
 from pl_bpsp.errors import InputError
-from pl_bpsp.training.task import Task, Trained, Training
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.training.base import Trained, Training, TrainingSetup
 
 # θ couples two spins' products and is stiffer than the mixer angles, so it moves more gently.
 _GAMMA_RATE = 0.3
@@ -21,7 +22,7 @@ _SETTLING_RULE = (0.4, 0.75, 0.0)
 
 
 @dataclass(frozen=True)
-class Annealed(Training):
+class Annealed(Training[Evaluator]):
     """Noisy momentum descent under a fading transverse field, in a fused CPU kernel. Depth 1 only.
 
     The gate angles θ, 2β and 2α start near zero and follow::
@@ -29,7 +30,8 @@ class Annealed(Training):
         v ← μ v − η ∇(⟨H⟩ − Γ Σ⟨X⟩) + sqrt(η T (1 − μ²)) · noise;    angles ← angles + v
 
     T and Γ change linearly from their first value to their second. Then come 100 steps on ⟨H⟩
-    alone, without noise.
+    alone, without noise. On an Ising model, T and Γ are in units of the typical local field, and η
+    shrinks at spins that are more strongly coupled than a line's.
 
     Args:
         steps: The number of noisy steps. Time is proportional to it.
@@ -51,6 +53,9 @@ class Annealed(Training):
     field: tuple[float, float] = (1.2, 0.05)
 
     name: ClassVar[str] = "annealed"
+    circuits: ClassVar[tuple[str, ...]] = ("xqaoa",)
+    max_depth: ClassVar[int | None] = 1
+    is_noisy: ClassVar[bool] = True
     default_restarts: ClassVar[int] = 32
 
     def __post_init__(self) -> None:
@@ -65,18 +70,21 @@ class Annealed(Training):
                 check_real(name, end, zero=True, below=100)
             object.__setattr__(self, name, tuple(ends))
 
-    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
+    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
         from pl_bpsp.training.batches import train_in_batches
 
-        return train_in_batches(task, run, *self._schedule(task))
+        return train_in_batches(setup, run, *self._schedule(setup))
 
-    def _schedule(self, task: Task) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def _schedule(
+        self, setup: TrainingSetup[Evaluator]
+    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The kernel's (η, μ, noise) for each step and group, and its field for each step."""
+        groups = setup.evaluator.ansatz.groups
         # A last step that does not move evaluates the final angles.
-        rules = np.zeros((self.steps + _SETTLING_STEPS + 1, len(task.ansatz.groups), 3), np.float32)
+        rules = np.zeros((self.steps + _SETTLING_STEPS + 1, len(groups), 3), np.float32)
         temperatures = np.linspace(*self.temperature, self.steps)
-        for column, group in enumerate(task.ansatz.groups):
-            if group in task.frozen:
+        for column, group in enumerate(groups):
+            if group in setup.frozen:
                 continue
             rate, momentum = self.step_size, self.momentum
             if group == "gamma":

@@ -1,28 +1,27 @@
 """The JAX loop behind L-BFGS and Optax: compiled once for all restarts, and easy to interrupt."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.tree_util import Partial
+from jax import Array
+from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_memory
 from pl_bpsp._run import Run, in_threads
-from pl_bpsp.analytic.angles import Angles, Array
-from pl_bpsp.analytic.costs import closed_form_cost
-from pl_bpsp.analytic.gradient import line_energy
-from pl_bpsp.analytic.line import edge_gaps, line_layout, with_common_shapes
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
-from pl_bpsp.training.task import History, Step, Task, Trained, restart_generator
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.landscapes import Function
+from pl_bpsp.records.history import History, Step
+from pl_bpsp.training.base import Trained, TrainingSetup, restart_generator, usable_threads
 
 _STEPS_PER_CALL = 512
-_MODELS_PER_CALL = 1_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.
-_BYTES_PER_MODEL = 1500
-
-Function = Callable[[Angles], Array]
+_ANGLES_PER_CALL = 3_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.
+_BYTES_PER_ANGLE = 500
 
 
 class Point(NamedTuple):
@@ -46,62 +45,28 @@ class Optimiser(Protocol):
     def _step(self, function: Function, point: Point) -> Point: ...
 
 
-class Landscape:
-    """The cost, as a pytree of its data, on angles of their ordinary shapes."""
-
-    def __init__(self, task: Task) -> None:
-        self.cost = Partial(task.qnode or closed_form_cost(task.instance, task.ansatz))
-        self.offset = 0.0
-
-    def pack(self, angles: Angles) -> Angles:
-        return angles
-
-    def unpack(self, angles: Angles) -> Angles:
-        return angles
-
-
-class LineLandscape(Landscape):
-    """XQAOA₁ with γ in the line's gaps. All shapes then follow from n, and nothing recompiles."""
-
-    def __init__(self, task: Task) -> None:
-        line = jax.tree.map(jnp.asarray, with_common_shapes(line_layout(task.instance)))
-        self.cost = Partial(_line_energy_for(task.ansatz.mixer), line)
-        self.offset = task.instance.ising().offset
-        self._gaps, self._n_gaps = edge_gaps(task.instance), len(line.couplings)
-
-    def pack(self, angles: Angles) -> Angles:
-        gamma = np.zeros(self._n_gaps)
-        gamma[self._gaps] = angles.gamma
-        return angles._replace(gamma=gamma)
-
-    def unpack(self, angles: Angles) -> Angles:
-        return angles if angles.gamma is None else angles._replace(gamma=angles.gamma[self._gaps])
-
-
-@cache
-def _line_energy_for(mixer: str) -> Callable[..., Array]:
-    """The same object every time, because JAX finds compiled code by identity."""
-    return partial(line_energy, mixer)
-
-
-def descend(optimiser: Optimiser, landscape: Landscape, task: Task, run: Run) -> Iterator[Trained]:
-    n_models, threads = task.instance.n_models, min(task.threads(run), task.restarts)
-    needed = threads * _BYTES_PER_MODEL * n_models
-    check_memory(f"training {n_models:,} models", needed, "use a classical method")
-    stride = 1 if task.callback or task.qnode else _MODELS_PER_CALL // n_models + 1
+def descend(
+    optimiser: Optimiser, setup: TrainingSetup[Evaluator], run: Run, in_any_layout: bool = False
+) -> Iterator[Trained]:
+    evaluator, threads = setup.evaluator, min(usable_threads(setup, run), setup.restarts)
+    size = evaluator.model.n_spins + len(evaluator.model.edges)
+    needed = threads * _BYTES_PER_ANGLE * size
+    check_memory(f"training {evaluator.model.n_spins:,} spins", needed, "use a classical method")
+    landscape = evaluator.landscape(in_any_layout)
+    stride = _ANGLES_PER_CALL // size + 1 if evaluator.is_pure_jax and not setup.callback else 1
     # Threads do not inherit a `jax.enable_x64` context.
     double = bool(jax.config.read("jax_enable_x64"))
 
     def train(restart: int) -> Trained:
-        start = task.start(restart_generator(run, restart))
+        start = setup.start(restart_generator(run, restart))
         packed = jax.tree.map(np.float64 if double else np.float32, landscape.pack(start))
-        free, frozen = _only(packed, task.free), _only(packed, task.frozen)
+        free, frozen = _only(packed, setup.free), _only(packed, setup.frozen)
 
         def angles_at(point: Point) -> Angles:
             trained = landscape.unpack(jax.tree.map(lambda a: np.array(a, float), point.angles))
             return _joined(trained, start)
 
-        rows: list[Array] = []
+        rows: list[NDArray[np.float64]] = []
         point = _begin(optimiser, landscape.cost, frozen, free)
         new_rows = np.array([[point.value, point.gradient_norm]], float)
         while True:
@@ -109,23 +74,23 @@ def descend(optimiser: Optimiser, landscape: Landscape, task: Task, run: Run) ->
             taken = len(rows) - 1
             if not np.isfinite(rows[-1]).all():
                 raise InputError(f"the training diverged by step {taken}; lower its step size")
-            if task.callback:
-                task.callback(
+            if setup.callback:
+                setup.callback(
                     Step(restart, taken, float(rows[-1][0]), float(rows[-1][1]), angles_at(point))
                 )
             if taken == optimiser.steps or point.converged:
-                run.advance((1 - taken / optimiser.steps) / task.restarts)
+                run.advance((1 - taken / optimiser.steps) / setup.restarts)
                 return Trained(angles_at(point), History(*np.array(rows).T))
             limit = min(stride, _STEPS_PER_CALL, optimiser.steps - taken)
             count, point, log = _advance(optimiser, landscape.cost, frozen, point, limit)
             new_rows = np.array(log, float)[: int(count)]
-            run.advance(len(new_rows) / optimiser.steps / task.restarts)
+            run.advance(len(new_rows) / optimiser.steps / setup.restarts)
 
     def train_in_the_callers_precision(restart: int) -> Trained:
         with jax.enable_x64(double):
             return train(restart)
 
-    return in_threads(run, train_in_the_callers_precision, range(task.restarts), threads)
+    return in_threads(run, train_in_the_callers_precision, range(setup.restarts), threads)
 
 
 def _only(angles: Angles, groups: tuple[str, ...]) -> Angles:

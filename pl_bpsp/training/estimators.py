@@ -8,14 +8,16 @@ from typing import Any
 import jax
 import numpy as np
 import pennylane as qml
+from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_choice, check_integer
-from pl_bpsp.analytic.angles import Angles, Ansatz, Circuit, Mixer, ansatz_named
 from pl_bpsp.analytic.costs import closed_form_cost
+from pl_bpsp.ansatz.angles import Angles, Ansatz, CircuitName, Size, ansatz_named, in_numpy
+from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.catalogue import LIGHTNING
 from pl_bpsp.devices.qnodes import expectation_qnode
 from pl_bpsp.devices.target import Target
-from pl_bpsp.problem import Instance
+from pl_bpsp.problem import Problem, model_of
 
 Estimator = Callable[[Angles, np.random.Generator], Angles]
 
@@ -53,11 +55,11 @@ class EstimatorReport:
 
 
 def compare_gradients(
-    instance: Instance,
+    instance: Problem,
     angles: Angles,
     estimators: Iterable[str] | Mapping[str, Estimator] = tuple(_BUILT_IN),
     *,
-    circuit: Circuit = "xqaoa",
+    circuit: CircuitName = "xqaoa",
     mixer: Mixer = "x=y",
     shots: int = 1000,
     repeats: int = 20,
@@ -66,7 +68,7 @@ def compare_gradients(
     """Measure gradient estimators against the closed form, at depth 1 and in float64.
 
     Args:
-        instance: The line of cars. The built-in estimators simulate its whole state vector.
+        instance: The line or the model. The built-in estimators simulate its whole state vector.
         angles: Where the gradient is taken.
         estimators: Any of ``"adjoint"``, ``"backprop"``, ``"parameter-shift"``,
             ``"parameter-shift-shots"``, ``"finite-diff"`` and ``"spsa"``, which are PennyLane's.
@@ -89,16 +91,19 @@ def compare_gradients(
     check_integer("repeats", repeats, 2)
     ansatz = ansatz_named(circuit, mixer)
     cost = closed_form_cost(instance, ansatz)
-    angles = jax.tree.map(lambda a: np.array(a, float), ansatz.checked(instance.ising(), angles)[0])
+    size = Size.of(model_of(instance))
+    angles = in_numpy(ansatz.checked(size, angles))
     with jax.enable_x64(True):
         exact = _flat(jax.grad(cost)(angles))
     rng = np.random.default_rng(seed)
 
-    def report(estimator: Estimator, count: int, tracker: Any = None) -> EstimatorReport:
+    def report(
+        estimator: Estimator, count: int, tracker: qml.Tracker | None = None
+    ) -> EstimatorReport:
         estimates, seconds = [], []
         for _ in range(count):
             started = time.perf_counter()
-            estimates.append(_flat(ansatz.checked(instance.ising(), estimator(angles, rng))[0]))
+            estimates.append(_flat(ansatz.checked(size, estimator(angles, rng))))
             seconds.append(time.perf_counter() - started)
         return EstimatorReport(
             bias=float(np.linalg.norm(np.mean(estimates, axis=0) - exact)),
@@ -137,5 +142,5 @@ def _autograd_gradient(qnode: qml.QNode, ansatz: Ansatz, angles: Angles) -> Angl
     return as_angles(*qml.grad(lambda *arrays: qnode(as_angles(*arrays)))(*arrays))
 
 
-def _flat(angles: Angles) -> Any:
+def _flat(angles: Angles) -> NDArray[np.float64]:
     return np.concatenate([np.asarray(a, float).ravel() for a in angles if a is not None])

@@ -6,19 +6,22 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
-from pl_bpsp.analytic.angles import Angles
-from pl_bpsp.training.task import Task, Trained, Training
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.training.base import Trained, Training, TrainingSetup
 
 if TYPE_CHECKING:
-    from pl_bpsp.training.descent import Function, Point
+    from pl_bpsp.evaluators.landscapes import Function
+    from pl_bpsp.training.descent import Point
 
 
 @dataclass(frozen=True)
-class LBFGS(Training):
+class LBFGS(Training[Evaluator]):
     """The paper's protocol: jaxopt's L-BFGS from angles drawn uniformly from [0, π).
 
     Args:
@@ -44,12 +47,11 @@ class LBFGS(Training):
         check_integer("memory", self.memory, 1, 1000)
         check_real("tolerance", self.tolerance, zero=True)
 
-    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.descent import Landscape, LineLandscape, descend
+    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
+        from pl_bpsp.training.descent import descend
 
         _import_jaxopt()  # Here, because silencing its warning is not safe among threads.
-        on_line = task.qnode is None and not task.ansatz.shared
-        return descend(self, (LineLandscape if on_line else Landscape)(task), task, run)
+        return descend(self, setup, run, in_any_layout=True)
 
     def _solver(self, function: Function, angles: Angles) -> tuple[Any, Any, Any]:
         """jaxopt's solver on one flat vector, that vector, and the way back to `Angles`."""
@@ -76,7 +78,10 @@ class LBFGS(Training):
         solver, flat, unravel = self._solver(function, point.angles)
         flat, state = solver.update(flat, point.state)
         # At the limit of float32, a curvature can round to nothing and the next step to NaN.
-        moved, stuck = self._point(unravel(flat), state), point._replace(converged=True)
+        moved, stuck = (
+            self._point(unravel(flat), state),
+            point._replace(converged=jax.numpy.array(True)),
+        )
         is_sound = jax.numpy.isfinite(moved.value + moved.gradient_norm)
         # Without the solver's state, whose history is too large to copy at every step.
         new, old = moved._replace(state=None), stuck._replace(state=None)
@@ -91,7 +96,7 @@ class LBFGS(Training):
 
 
 @cache
-def _import_jaxopt() -> Any:
+def _import_jaxopt() -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "JAXopt is no longer maintained")
         import jaxopt

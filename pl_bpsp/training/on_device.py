@@ -1,66 +1,79 @@
 """Train on the device itself, from shots."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
-from pl_bpsp.analytic.angles import MIXERS, Angles, Array, GateAngles
-from pl_bpsp.training.task import History, Step, Task, Trained, Training, restart_generator
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.ansatz.gates import Drive, GateAngles, drives
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.records.history import History, Step
+from pl_bpsp.training.base import Trained, Training, TrainingSetup, restart_generator
 
+if TYPE_CHECKING:
+    from pl_bpsp.evaluators.sampled import Sampled
+
+Setup = TrainingSetup[Evaluator]
 Measure = Callable[[GateAngles], float]
-Estimate = tuple[float, dict[str, Array]]
+Groups = dict[str, NDArray[np.float64]]
+Estimate = tuple[float, Groups]
 """The cost, and its gradient for each free group."""
 
 
 @dataclass(frozen=True)
-class OnDevice(Training):
+class OnDevice(Training["Sampled"]):
     """Adam on gradients that are estimated from a device's shots."""
 
     steps: int
     step_size: float
+
+    uses_shots: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1)
         check_real("step_size", self.step_size)
 
     @abstractmethod
-    def _circuits_per_step(self, task: Task) -> int: ...
+    def _circuits_per_step(self, setup: Setup) -> int: ...
 
     @abstractmethod
     def _estimate(
-        self, task: Task, measure: Measure, angles: Angles, rng: np.random.Generator
+        self, setup: Setup, measure: Measure, angles: Angles, rng: np.random.Generator
     ) -> Estimate: ...
 
-    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
+    def circuits_sent(self, setup: Setup) -> int:
+        return setup.restarts * self.steps * self._circuits_per_step(setup)
+
+    def train(self, setup: TrainingSetup[Sampled], run: Run) -> Iterator[Trained]:
         import optax
 
-        meter, model = task.meter, task.instance.ising()
-        assert meter is not None
-        share = 1 / (task.restarts * self.steps * self._circuits_per_step(task))
+        share = 1 / self.circuits_sent(setup)
 
         def measure(gates: GateAngles) -> float:
-            mean = meter.sample(model, gates).mean
+            mean = setup.evaluator.sample(gates).mean
             run.advance(share)
             return mean
 
         adam = optax.adam(self.step_size)
-        for restart in range(task.restarts):
+        for restart in range(setup.restarts):
             rng = restart_generator(run, restart)
-            meter.angles = angles = task.start(rng)
-            state, rows = adam.init({group: getattr(angles, group) for group in task.free}), []
+            setup.keep(angles := setup.start(rng))
+            state, rows = adam.init({group: getattr(angles, group) for group in setup.free}), []
             for step in range(self.steps):
-                cost, gradient = self._estimate(task, measure, angles, rng)
+                cost, gradient = self._estimate(setup, measure, angles, rng)
                 rows.append((cost, float(np.sqrt(sum(np.sum(g**2) for g in gradient.values())))))
-                if task.callback:
-                    task.callback(Step(restart, step, *rows[-1], angles))
-                moves: Any
+                if setup.callback:
+                    setup.callback(Step(restart, step, *rows[-1], angles))
                 moves, state = adam.update(gradient, state)
-                meter.angles = angles = _moved(angles, moves, 1)
+                setup.keep(angles := _moved(angles, moves, 1))
             yield Trained(angles, History(*np.array(rows).T))
 
 
@@ -78,34 +91,32 @@ class ParameterShift(OnDevice):
 
     name: ClassVar[str] = "parameter-shift"
 
-    def _circuits_per_step(self, task: Task) -> int:
-        model = task.instance.ising()
-        sizes = len(model.edges), model.n_spins, model.n_spins
-        return 1 + 2 * task.depth * sum(sizes[kind] for kind in _free_gates(task))
+    def _circuits_per_step(self, setup: Setup) -> int:
+        return 1 + 2 * setup.evaluator.depth * sum(len(d.scales) for d in _free_drives(setup))
 
     def _estimate(
-        self, task: Task, measure: Measure, angles: Angles, rng: np.random.Generator
+        self, setup: Setup, measure: Measure, angles: Angles, rng: np.random.Generator
     ) -> Estimate:
-        model = task.instance.ising()
-        gates = task.ansatz.gates(model, angles)
+        ansatz = setup.evaluator.ansatz
+        gates = ansatz.gates(setup.evaluator.model, angles)
 
-        def shifted(kind: int, index: tuple[int, ...], shift: float) -> float:
-            turns = gates[kind].copy()
+        def shifted(gate: str, index: tuple[int, ...], shift: float) -> float:
+            turns = getattr(gates, gate).copy()
             turns[index] += shift
-            return measure(gates._replace(**{GateAngles._fields[kind]: turns}))
+            return measure(gates._replace(**{gate: turns}))
 
         cost = measure(gates)
-        gradient = {group: np.zeros_like(getattr(angles, group)) for group in task.free}
-        for kind, group in _free_gates(task).items():
-            slopes = np.zeros_like(gates[kind])
+        gradient = {group: np.zeros_like(getattr(angles, group)) for group in setup.free}
+        for drive in _free_drives(setup):
+            slopes = np.zeros_like(getattr(gates, drive.gate))
             for index in np.ndindex(slopes.shape):
-                slopes[index] = (
-                    shifted(kind, index, np.pi / 2) - shifted(kind, index, -np.pi / 2)
-                ) / 2
-            slopes *= model.weights if group == "gamma" else 2
-            gradient[group] += (
-                slopes.sum(axis=1) if task.ansatz.shared else slopes.reshape(gradient[group].shape)
-            )
+                up, down = (shifted(drive.gate, index, sign * np.pi / 2) for sign in (1, -1))
+                slopes[index] = (up - down) / 2
+            slopes *= drive.scales
+            if ansatz.shared:
+                gradient[drive.group] += slopes.sum(axis=1)
+            else:
+                np.atleast_2d(gradient[drive.group])[:, drive.entries] += slopes
         return cost, gradient
 
 
@@ -131,30 +142,30 @@ class SPSA(OnDevice):
         super().__post_init__()
         check_real("perturbation", self.perturbation)
 
-    def _circuits_per_step(self, task: Task) -> int:
+    def _circuits_per_step(self, setup: Setup) -> int:
         return 2
 
     def _estimate(
-        self, task: Task, measure: Measure, angles: Angles, rng: np.random.Generator
+        self, setup: Setup, measure: Measure, angles: Angles, rng: np.random.Generator
     ) -> Estimate:
+        ansatz, model = setup.evaluator.ansatz, setup.evaluator.model
         signs = {
-            group: rng.choice([-1.0, 1.0], getattr(angles, group).shape) for group in task.free
+            group: rng.choice([-1.0, 1.0], getattr(angles, group).shape) for group in setup.free
         }
         up, down = (
-            measure(task.ansatz.gates(task.instance.ising(), _moved(angles, signs, distance)))
+            measure(ansatz.gates(model, _moved(angles, signs, distance)))
             for distance in (self.perturbation, -self.perturbation)
         )
         slope = (up - down) / (2 * self.perturbation)
         return (up + down) / 2, {group: slope * sign for group, sign in signs.items()}
 
 
-def _free_gates(task: Task) -> dict[int, str]:
-    """The fields of `GateAngles` that are trained, each with the group that drives it."""
-    drivers = ("gamma", *MIXERS[task.ansatz.mixer])
-    return {kind: group for kind, group in enumerate(drivers) if group and group in task.free}
+def _free_drives(setup: Setup) -> list[Drive]:
+    table = drives(setup.evaluator.model, setup.evaluator.ansatz.mixer)
+    return [drive for drive in table if drive.group in setup.free]
 
 
-def _moved(angles: Angles, moves: dict[str, Array], distance: float) -> Angles:
+def _moved(angles: Angles, moves: Groups, distance: float) -> Angles:
     return angles._replace(
         **{g: getattr(angles, g) + distance * np.asarray(move) for g, move in moves.items()}
     )

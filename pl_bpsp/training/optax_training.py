@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._run import Run
-from pl_bpsp.analytic.angles import Angles
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
-from pl_bpsp.training.task import Task, Trained, Training
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.training.base import Trained, Training, TrainingSetup
 
 if TYPE_CHECKING:
-    from pl_bpsp.training.descent import Function, Point
+    from optax import GradientTransformation
+
+    from pl_bpsp.evaluators.landscapes import Function
+    from pl_bpsp.training.descent import Point
 
 
-def is_optax_optimiser(value: object) -> bool:
+def is_optax_optimiser(value: object) -> TypeGuard[GradientTransformation]:
     return callable(getattr(value, "init", None)) and callable(getattr(value, "update", None))
 
 
 @dataclass(frozen=True)
-class Optax(Training):
+class Optax(Training[Evaluator]):
     """A fixed number of steps of an Optax optimiser, from angles drawn uniformly from [0, π).
 
     The optimiser sees `Angles` in which frozen groups are None. Line searches and schedules work.
@@ -38,7 +42,7 @@ class Optax(Training):
     201
     """
 
-    optimiser: Any
+    optimiser: GradientTransformation
     steps: int = 500
 
     name: ClassVar[str] = "optax"
@@ -52,10 +56,10 @@ class Optax(Training):
             )
         check_integer("steps", self.steps, 1)
 
-    def _train(self, task: Task, run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.descent import Landscape, descend
+    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
+        from pl_bpsp.training.descent import descend
 
-        return descend(self, Landscape(task), task, run)
+        return descend(self, setup, run)
 
     def _begin(self, function: Function, angles: Angles) -> Point:
         return _evaluated(function, angles, self.optimiser.init(angles))

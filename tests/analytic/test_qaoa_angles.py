@@ -4,8 +4,8 @@ import pennylane as qml
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.level_one import LevelOne
-from tests.support import assert_close, every_spin_vector
+from pl_bpsp.analytic.level_one import SearchedLevelOne, level_one
+from tests.support import MODELS, assert_close, every_spin_vector, size_of, state_vector_energy
 
 # From github.com/johnazariah/qaoa-xorsat.
 KNOWN_OPTIMA = [0.6752, 0.5678, 0.5029, 0.4620, 0.4318, 0.4101, 0.3933, 0.3802]
@@ -34,7 +34,7 @@ def test_correlations_equal_a_qnodes_on_weighted_graphs(seed):
 
     for gamma, beta in [(0.37, -0.2), (np.pi / 2, 0.9)]:
         assert_close(
-            LevelOne(model).correlations(bpsp.Angles([gamma], [beta])), correlations(gamma, beta)
+            level_one(model).correlations(bpsp.Angles([gamma], [beta])), correlations(gamma, beta)
         )
 
 
@@ -48,7 +48,7 @@ def test_no_point_of_a_fine_grid_beats_the_best_angles(seed):
         mixer = qml.matrix(qml.prod(*(qml.RX(2 * beta, wire) for wire in range(5))))
         return np.abs(states @ mixer) ** 2 @ energies
 
-    best = LevelOne(model).best_angles()
+    best = level_one(model).best_angles()
     grid = [
         expectation(np.linspace(0, 2 * np.pi, 4001), beta) for beta in np.linspace(0, np.pi / 2, 41)
     ]
@@ -87,3 +87,30 @@ def test_the_default_angles_improve_a_real_circuit_with_depth():
 def test_the_tree_refuses_angles_of_unequal_length():
     with pytest.raises(bpsp.InputError, match="one shape"):
         bpsp.infinite_size_ratio(bpsp.Angles([0.1, 0.2], [0.1]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_for_real_weights_finds_what_counting_finds(seed):
+    model = bpsp.Instance.random(30, seed).ising()
+    counted, searched = level_one(model), SearchedLevelOne(model)
+    best = counted.best_angles()
+    assert_close(searched.best_angles(), best, 1e-4)
+    assert_close(searched.correlations(best), counted.correlations(best))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_point_of_the_first_turn_beats_a_models_best_angles(x64, name):
+    model = MODELS[name]
+    heaviest = np.abs([*model.weights, *(2 * model.fields), 1e-20]).max()
+    gammas, betas = np.meshgrid(np.linspace(0, np.pi / heaviest, 80), np.linspace(0, np.pi, 60))
+    energy = jax.jit(jax.vmap(lambda angles: state_vector_energy(model, angles, "qaoa")))
+    grid = bpsp.Angles(gammas.reshape(-1, 1), betas.reshape(-1, 1))
+    best = state_vector_energy(model, bpsp.qaoa_angles(model), "qaoa")
+    assert best <= energy(grid).min() + 1e-9 * size_of(model)
+
+
+@pytest.mark.parametrize("name", ["dense", "tiny", "huge"])
+def test_deeper_default_angles_suit_a_models_scale(name):
+    model = MODELS[name]
+    one, four = (bpsp.qaoa_qnode(model)(bpsp.qaoa_angles(model, depth)) for depth in (1, 4))
+    assert four < one < model.offset

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 import pl_bpsp as bpsp
 from pl_bpsp.classical.brute_force import ground_state
-from tests.support import PAPER, instances, optimum
+from tests.support import PAPER, instances, optimum, random_model
 
 
 @settings(max_examples=40)
@@ -37,3 +37,17 @@ def test_a_missing_sampler_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "dwave.samplers", None)
     with pytest.raises(ImportError, match="pip install dwave-samplers"):
         bpsp.solve(PAPER, bpsp.SimulatedAnnealing())
+
+
+@pytest.mark.parametrize("seconds", [1e-6, 0.5])
+def test_a_time_limit_gives_a_model_an_honest_bound(seconds):
+    model = random_model(80, 600, scale=1e-3)
+    result = bpsp.solve(model, bpsp.Exact(time_limit=seconds), seed=0)
+    annealed = bpsp.solve(model, bpsp.SimulatedAnnealing(), seed=0)
+    assert result.proven_optimal is False
+    assert result.lower_bound < annealed.energy <= result.energy < annealed.energy / 2
+
+
+def test_exact_sees_light_terms_beside_heavy_ones():
+    model = bpsp.IsingModel.from_terms(3, [(0, 1), (1, 2)], [4e8, 0.7], fields=[0, 0, 1e-3])
+    assert bpsp.solve(model, bpsp.Exact()).spins.tolist() == [-1, 1, -1]

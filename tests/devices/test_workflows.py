@@ -2,15 +2,15 @@
 
 import traceback
 
+import jax
 import numpy as np
 import pennylane as qml
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.angles import Ansatz
-from pl_bpsp.devices.meter import Meter, gates_to_send
-from pl_bpsp.devices.target import Target
-from tests.support import PAPER, assert_close, optimum
+from pl_bpsp.ansatz.angles import Ansatz
+from pl_bpsp.circuits.trimming import gates_to_send
+from tests.support import MODELS, PAPER, assert_close, optimum, random_model
 
 TOKEN = "made-up-0123456789"
 
@@ -69,12 +69,34 @@ def test_a_budget_is_never_exceeded(name):
     assert device.usage().shots <= needed
 
 
-def test_the_meter_holds_the_budget_by_itself():
-    meter = Meter(PAPER, Target(Recorder(), shots=60), seed=0, budget=100)
-    gates = Ansatz().gates(PAPER.ising(), bpsp.random_angles(PAPER, seed=0))
-    meter.sample(PAPER.ising(), gates)
-    with pytest.raises(bpsp.DeviceFailureError, match="budget"):
-        meter.sample(PAPER.ising(), gates)
+def test_the_budget_holds_a_training_that_does_not_say_what_it_sends():
+    class Endless(bpsp.Training):
+        uses_shots = True
+
+        def train(self, setup, run):
+            while True:
+                setup.evaluator.cost(setup.start(np.random.default_rng(0)))
+
+    device = Recorder()
+    method = bpsp.XQAOA(training=Endless(), device=device, shots=60, shot_budget=150)
+    with pytest.raises(bpsp.DeviceFailureError, match="budget") as caught:
+        bpsp.solve(PAPER, method)
+    assert caught.value.usage == device.usage()
+    assert device.usage().shots == 120
+    with pytest.raises(bpsp.InputError, match=r"needs Endless\.circuits_sent"):
+        bpsp.dry_run(PAPER, method)
+
+
+@pytest.mark.parametrize("name", ["spsa", "shift", "rqaoa"])
+def test_a_models_failure_is_in_its_own_units(name):
+    model = MODELS["huge"]
+    method = WORKFLOWS[name](device=Recorder(fails_after=2), shots=200)
+    with pytest.raises(bpsp.DeviceFailureError, match="lowest energy so far") as caught:
+        bpsp.solve(model, method, seed=0)
+    error = caught.value
+    assert error.energy == model.energy(error.spins) < -1e9
+    assert (error.swaps, error.colouring) == (None, None)
+    assert np.abs(error.angles.gamma).max() < 1e-6
 
 
 def test_trivial_gates_are_left_out_without_changing_the_state():
@@ -121,10 +143,8 @@ def test_credentials_in_options_reach_no_result_or_message(monkeypatch, cli, tmp
 
 
 @pytest.mark.parametrize("kind", [bpsp.XQAOA, bpsp.QAOA])
-def test_parameter_shift_estimates_the_true_gradient(kind):
-    import jax
-
-    instance = bpsp.Instance("ABCABC")
+@pytest.mark.parametrize("instance", [bpsp.Instance("ABCABC"), random_model(3, 2, fields=1)])
+def test_parameter_shift_estimates_the_true_gradient(kind, instance):
     is_qaoa = kind is bpsp.QAOA
     start = (
         bpsp.Angles(np.array([0.2]), np.array([0.5]))

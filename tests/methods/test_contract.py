@@ -5,10 +5,21 @@ import dataclasses
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 import pl_bpsp as bpsp
 from pl_bpsp.methods.registry import METHODS
-from tests.support import AWKWARD, PAPER, count_by_hand
+from pl_bpsp.records.display import summary
+from tests.support import (
+    AWKWARD,
+    MODELS,
+    PAPER,
+    count_by_hand,
+    energy_by_hand,
+    ground_energy,
+    models,
+    size_of,
+)
 
 VARIANTS = {name: kind() for name, kind in METHODS.items()} | {
     "xqaoa with shots": bpsp.XQAOA(device="lightning.qubit", shots=20),
@@ -116,3 +127,49 @@ def test_a_drawn_seed_repeats_the_run_and_progress_rises_to_one():
     assert len(seen) > 3
     assert seen == sorted(seen)
     assert seen[-1] == 1
+
+
+LINES_ONLY = ("red-first", "greedy", "recursive-greedy", "recursive-star-greedy")
+FOR_MODELS = {name: method for name, method in VARIANTS.items() if name not in LINES_ONLY} | {
+    "annealed": bpsp.XQAOA(training=bpsp.Annealed(steps=300)),
+    "spsa": bpsp.QAOA(training=bpsp.SPSA(steps=2), shots=300),
+    "on the closed form": bpsp.XQAOA(device="bpsp.closedform"),
+}
+FIND_THE_OPTIMUM = ("xqaoa", "annealed", "xqaoa with shots", "on the closed form", "exact")
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("name", FOR_MODELS)
+def test_the_contract_for_models(name, kind, tmp_path):
+    model = MODELS[kind]
+    result = bpsp.solve(model, FOR_MODELS[name], seed=3)
+    rounding = 1e-12 * size_of(model)
+    assert abs(result.energy - energy_by_hand(model, result.spins)) < rounding
+    assert result.spins[0] == 1 or model.fields.any()
+    assert result.energy <= model.offset
+    assert name not in FIND_THE_OPTIMUM or result.energy < ground_energy(model) + rounding
+    if result.angles:
+        qnode = bpsp.xqaoa_qnode if result.method == "xqaoa" else bpsp.qaoa_qnode
+        assert abs(result.expectation - qnode(model)(result.angles)) < rounding
+    if result.samples:
+        assert result.energy == min(result.samples.histogram)
+    assert "energy" in summary(result, in_colour=False)
+    assert not hasattr(result, "swaps")
+    result.save(tmp_path / "result.json")
+    assert bpsp.Result.load(tmp_path / "result.json") == result
+
+
+@pytest.mark.parametrize("name", LINES_ONLY)
+def test_a_method_that_needs_a_line_says_so(name):
+    with pytest.raises(bpsp.InputError, match=r"needs a line of cars.*Exact"):
+        bpsp.solve(MODELS["dense"], METHODS[name]())
+
+
+@settings(max_examples=40)
+@given(models())
+def test_any_small_model_is_solved(model):
+    lowest, rounding = ground_energy(model), 1e-11 * size_of(model)
+    for method in (bpsp.Exact(), bpsp.RQAOA(), bpsp.SimulatedAnnealing(restarts=8), bpsp.XQAOA()):
+        result = bpsp.solve(model, method, seed=0)
+        assert abs(result.energy - lowest) < rounding, method
+        assert result.proven_optimal is not False

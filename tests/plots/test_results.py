@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import pl_bpsp as bpsp
 from pl_bpsp.plots.results import overview
-from tests.support import PAPER
+from tests.support import MODELS, PAPER
 
 
 def test_the_line_shows_each_cars_colour_and_each_swap():
@@ -40,3 +40,16 @@ def test_the_histogram_has_every_shot_and_missing_data_is_explained():
     assert sum(bar.get_height() for bar in bpsp.plot_shots(result).patches) == 300
     with pytest.raises(bpsp.InputError, match="no training"):
         bpsp.plot_training(result)
+
+
+def test_a_models_result_has_every_picture_but_the_line():
+    model = MODELS["huge"]
+    result = bpsp.solve(model, bpsp.XQAOA(device="lightning.qubit", shots=30), seed=0)
+    figure = overview(result)
+    figure.draw_without_rendering()
+    graph, training, shots = figure.axes
+    assert max(graph.collections[0].get_linewidths()) <= 3
+    assert np.array_equal(training.lines[0].get_ydata(), result.history.cost)
+    assert sum(bar.get_height() for bar in shots.patches) == 30
+    with pytest.raises(bpsp.InputError, match="needs a line"):
+        bpsp.plot_line(result)

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import pl_bpsp as bpsp
-from pl_bpsp.methods.storage import dumps
+from pl_bpsp.records.storage import dumps
 from pl_bpsp.sweeps.tasks import entry_for, random_cases, run_task, tasks_of
+from tests.support import MODELS, PAPER, ground_energy
 
 
 def write_log(methods, sizes):
@@ -62,3 +63,20 @@ def test_labels_name_what_differs_from_the_default():
 def test_optimisers_that_differ_only_inside_are_different_tasks():
     digests = [entry_for(bpsp.XQAOA(training=optax.adam(rate))).digest for rate in (0.1, 0.1, 0.2)]
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_models_are_swept_resumed_and_reported_by_energy(cli):
+    Path("graphs").mkdir()
+    Path("graphs/ring.txt").write_text("3 3\n1 2 1\n2 3 1\n1 3 0.5\n")
+    own = {"dense": MODELS["dense"], "line": PAPER}
+    methods = [bpsp.SimulatedAnnealing(), bpsp.Greedy()]
+    for ran in (4, 0):
+        summary = bpsp.sweep(methods, "runs.jsonl", instances=own, folder="graphs", workers=1)
+        assert (summary.ran, len(summary.failures)) == (ran, 2)
+    assert "needs a line" in summary.failures[0]
+    lines, models = cli("report", "runs.jsonl", "--csv")[1].split("\r\n\n")
+    assert len(lines.splitlines()) == 3
+    energies = {
+        row["instance"]: float(row["energy"]) for row in csv.DictReader(io.StringIO(models))
+    }
+    assert energies == {"dense": pytest.approx(ground_energy(own["dense"])), "ring.txt": -2}

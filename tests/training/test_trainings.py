@@ -1,13 +1,17 @@
+import dataclasses
 import logging
 import tracemalloc
+from functools import partial
 
 import jax
+import networkx as nx
 import numpy as np
 import optax
 import pytest
 
 import pl_bpsp as bpsp
-from tests.support import MIXERS, PAPER, assert_close, flat, optimum
+from pl_bpsp.problem.ising import unit_of
+from tests.support import MIXERS, MODELS, PAPER, assert_close, flat, optimum, random_model
 
 LINE = bpsp.Instance.random(60, seed=0)
 TRAININGS = [bpsp.Annealed(steps=30), bpsp.LBFGS(steps=30), bpsp.Optax(optax.adamw(0.1), steps=30)]
@@ -150,3 +154,70 @@ def test_deeper_circuits_train_through_their_qnode():
         bpsp.solve(instance, bpsp.QAOA(depth=2, training=t)) for t in (None, bpsp.LBFGS(steps=10))
     )
     assert trained.expectation < fixed.expectation - 1e-3
+
+
+class Guesses(bpsp.Training):
+    circuits, max_depth, default_restarts = ("xqaoa",), 2, 3
+
+    def train(self, setup, run):
+        rng = np.random.default_rng(run.seed)
+        for _ in range(setup.restarts):
+            yield bpsp.Trained(min((setup.start(rng) for _ in range(3)), key=setup.evaluator.cost))
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+@pytest.mark.parametrize("instance", [PAPER, MODELS["huge"]], ids=["line", "model"])
+def test_a_users_own_training_runs_on_every_exact_evaluator(instance, depth):
+    result = bpsp.solve(instance, bpsp.XQAOA(training=Guesses(), depth=depth), seed=0)
+    assert result.expectation == pytest.approx(bpsp.xqaoa_qnode(instance)(result.angles))
+    assert (result.settings["training"], result.settings["restarts"]) == ({"name": "guesses"}, 3)
+
+
+def test_a_training_is_held_to_what_it_says_and_yields():
+    for method in (partial(bpsp.XQAOA, depth=3), bpsp.QAOA):
+        with pytest.raises(bpsp.InputError, match="Guesses trains XQAOA up to depth 2 only"):
+            method(training=Guesses())
+
+    @dataclasses.dataclass
+    class Yields(bpsp.Training):
+        outcomes: list
+
+        def train(self, setup, run):
+            return self.outcomes
+
+    angles = bpsp.random_angles(PAPER, seed=0)
+    for message, outcomes in {
+        "at least one": [],
+        r"yield Trained\(angles\)": [angles],
+        "shapes": [bpsp.Trained(bpsp.Angles([1], [1]))],
+        "not finite": [bpsp.Trained(angles._replace(beta=angles.beta * np.nan))],
+        "gamma, which is frozen": [bpsp.Trained(angles)],
+    }.items():
+        with pytest.raises(bpsp.InputError, match=message):
+            bpsp.solve(PAPER, bpsp.XQAOA(training=Yields(outcomes), freeze="gamma"))
+
+
+@every_training
+def test_a_models_scale_and_offset_do_not_change_its_training(training):
+    def run(scale, offset):
+        terms = model.n_spins, model.edges, scale * model.weights, offset, scale * model.fields
+        scaled, steps = bpsp.IsingModel.from_terms(*terms), []
+        first = start._replace(gamma=start.gamma / scale)
+        method = bpsp.XQAOA(training=training, start=first, restarts=1, callback=steps.append)
+        result = bpsp.solve(scaled, method, seed=0)
+        assert_close([step.cost for step in steps], result.history.cost)
+        assert_close(steps[0].angles.gamma * scale, start.gamma, 1e-6)
+        return result.angles.gamma * scale, (result.history.cost - offset) / scale, result.spins
+
+    model = random_model(5, 7, scale=0.7)
+    start = bpsp.random_angles(model, seed=0)
+    assert unit_of(model) == 1
+    assert_close(run(2.0**-30, 0), run(2.0**20, 1e12), 1e-6)
+
+
+def test_annealing_suits_high_degree_and_hubs():
+    for graph in (nx.gnp_random_graph(60, 0.5, seed=0), nx.barabasi_albert_graph(150, 2, seed=0)):
+        model = bpsp.IsingModel.from_graph(graph)
+        ours = bpsp.solve(model, bpsp.XQAOA(training=bpsp.Annealed(500), restarts=16), seed=0)
+        peer = bpsp.solve(model, bpsp.SimulatedAnnealing(), seed=0)
+        assert ours.energy <= 0.99 * peer.energy

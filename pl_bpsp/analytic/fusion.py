@@ -1,0 +1,21 @@
+"""Keep XLA from computing one thing many times."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+_Outcome = TypeVar("_Outcome")
+
+
+def unfused(function: Callable[..., _Outcome], *arguments: Any) -> _Outcome:
+    """Call a function so that XLA computes its results once.
+
+    On a CPU, XLA fuses a producer into each of its consumers, sines included, and fuses across an
+    `optimization_barrier` too. It does not fuse across a conditional that it cannot resolve.
+    """
+    if jax.default_backend() != "cpu":
+        return function(*arguments)
+    return lax.cond(lax.optimization_barrier(jnp.array(True)), function, function, *arguments)

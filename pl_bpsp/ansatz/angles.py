@@ -1,0 +1,149 @@
+"""A circuit's angles, and the ansatz that says which of them it has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from pl_bpsp._checks import brief, check_choice, check_integer
+from pl_bpsp.ansatz.arrays import Tensor, as_array, times
+from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem import IsingModel, Problem, model_of
+from pl_bpsp.problem.ising import unit_of
+
+CircuitName = Literal["xqaoa", "qaoa"]
+Shapes = dict[str, tuple[int, ...]]
+
+
+class Angles(NamedTuple):
+    """The angles of a QAOA or XQAOA circuit: a JAX pytree whose unused fields are None.
+
+    Attributes:
+        gamma: Cost angles. XQAOA has one for each of the m edges, followed by one for each of the
+            k fields that are not zero: shape (m + k,), or (p, m + k) at depth p. QAOA: shape (p,).
+        beta: RX angles, and RY angles too for the mixer ``"x=y"``. XQAOA: shape (n,) or (p, n).
+            QAOA: shape (p,).
+        alpha: RY angles for the mixers ``"xy"`` and ``"y"``, shape (n,) or (p, n).
+    """
+
+    gamma: Tensor
+    beta: Tensor = None
+    alpha: Tensor = None
+
+
+def groups_of(angles: Angles) -> dict[str, Tensor]:
+    """The fields that are in use."""
+    return {group: values for group, values in angles._asdict().items() if values is not None}
+
+
+def in_numpy(angles: Angles) -> Angles:
+    """The angles as NumPy's float64, whichever interface they come from."""
+    return angles._replace(**{g: np.asarray(a, float) for g, a in groups_of(angles).items()})
+
+
+class Size(NamedTuple):
+    """All that the angles' shapes depend on: the spins, and the edges and fields together."""
+
+    n_spins: int
+    n_terms: int
+
+    @classmethod
+    def of(cls, model: IsingModel) -> Size:
+        return cls(model.n_spins, len(model.edges) + len(model.field_spins))
+
+
+@dataclass(frozen=True)
+class Ansatz:
+    """Which angles a circuit has. QAOA is the mixer ``"x"`` with angles `shared` in each layer."""
+
+    mixer: str = "x=y"
+    shared: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("mixer", self.mixer, MIXERS)
+
+    @property
+    def name(self) -> CircuitName:
+        return "qaoa" if self.shared else "xqaoa"
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The fields of `Angles` that are in use."""
+        return ("gamma", *dict.fromkeys(group for group in MIXERS[self.mixer] if group))
+
+    def shapes(self, size: Size, depth: int) -> Shapes:
+        if self.shared:
+            return dict.fromkeys(self.groups, (depth,))
+        shapes = self._layered_shapes(size, depth)
+        return shapes if depth > 1 else {group: shape[1:] for group, shape in shapes.items()}
+
+    def _layered_shapes(self, size: Size, depth: int) -> Shapes:
+        return {g: (depth, size.n_terms if g == "gamma" else size.n_spins) for g in self.groups}
+
+    def depth_of(self, angles: Angles) -> int:
+        shape: tuple[int, ...] = getattr(angles.gamma, "shape", ())
+        has_layer_axis = len(shape) == (1 if self.shared else 2)
+        return max(shape[0], 1) if has_layer_axis else 1
+
+    def checked(self, size: Size, angles: Angles) -> Angles:
+        """The angles with lists made arrays. Raises if they do not fit."""
+        if not isinstance(angles, Angles):
+            raise InputError(f"angles must be Angles(gamma=..., beta=...), not {brief(angles)}")
+        angles = angles._replace(**{g: as_array(a) for g, a in groups_of(angles).items()})
+        given = {group: tuple(values.shape) for group, values in groups_of(angles).items()}
+        depth = self.depth_of(angles)
+        wanted = self.shapes(size, depth)
+        # At depth 1, XQAOA's angles may keep the axis of layers or leave it out.
+        if given == wanted or (not self.shared and given == self._layered_shapes(size, depth)):
+            return angles
+        name = "QAOA" if self.shared else f"XQAOA with the mixer {self.mixer!r}"
+        raise InputError(
+            f"{name} at depth {depth} takes angles of the shapes {wanted}, "
+            f"with any other field None, not {given}"
+        )
+
+    def gates(self, model: IsingModel, angles: Angles) -> GateAngles:
+        """The argument of every gate, after checking that the angles fit the model."""
+        angles = self.checked(Size.of(model), angles)
+        arguments = {}
+        for drive in drives(model, self.mixer):
+            values = getattr(angles, drive.group)
+            if self.shared:
+                values = values[:, None]
+            else:
+                values = (values if values.ndim == 2 else values[None])[:, drive.entries]
+            arguments[drive.gate] = times(values, drive.scales)
+        return GateAngles(**arguments)
+
+    def uniform(self, model: IsingModel, depth: int, rng: np.random.Generator) -> Angles:
+        shapes = self.shapes(Size.of(model), depth)
+        drawn = Angles(**{group: rng.uniform(0, np.pi, shape) for group, shape in shapes.items()})
+        return drawn._replace(gamma=drawn.gamma / unit_of(model))
+
+
+QAOA_ANSATZ = Ansatz("x", shared=True)
+
+
+def ansatz_named(circuit: str, mixer: str) -> Ansatz:
+    check_choice("circuit", circuit, get_args(CircuitName))
+    return QAOA_ANSATZ if circuit == "qaoa" else Ansatz(mixer)
+
+
+def random_angles(
+    instance: Problem, *, mixer: Mixer = "x=y", depth: int = 1, seed: int | None = None
+) -> Angles:
+    """XQAOA angles drawn uniformly from [0, π), as the paper starts them.
+
+    For a model whose weights are far from 1, γ is divided by their typical size.
+
+    >>> import pl_bpsp as bpsp
+    >>> angles = bpsp.random_angles(bpsp.Instance("ABCACB"), seed=0)
+    >>> angles.gamma.shape, angles.beta.shape, angles.alpha
+    ((2,), (3,), None)
+    """
+    model = model_of(instance)
+    check_integer("depth", depth, 1)
+    return Ansatz(mixer).uniform(model, depth, np.random.default_rng(seed))

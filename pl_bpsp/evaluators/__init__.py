@@ -1,0 +1,1 @@
+"""The cost and the correlations of a circuit, behind one protocol."""

@@ -1,0 +1,77 @@
+"""What every evaluator of a circuit offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp.ansatz.angles import Angles, Ansatz
+from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.problem import IsingModel, Problem, Spins, model_of
+from pl_bpsp.problem.ising import term_coefficients
+
+if TYPE_CHECKING:
+    from pl_bpsp.evaluators.landscapes import Landscape
+    from pl_bpsp.evaluators.shots import Shots
+
+
+class Measurement(NamedTuple):
+    """What one circuit shows.
+
+    Attributes:
+        energy: The expectation, or the mean of the shots.
+        correlations: ⟨ZZ⟩ on each edge, followed by ⟨Z⟩ on each spin that has a field.
+        shots: The shots, if there were any.
+    """
+
+    energy: float
+    correlations: NDArray[np.floating]
+    shots: Shots | None = None
+
+    @classmethod
+    def of(cls, model: IsingModel, correlations: NDArray[np.floating]) -> Measurement:
+        return cls(
+            model.offset + float(np.sum(correlations * term_coefficients(model))), correlations
+        )
+
+
+class Evaluator(ABC):
+    """The cost and the correlations of one circuit, however they are found.
+
+    Attributes:
+        instance: The line or the Ising model.
+        model: Its Ising model.
+        depth: The number of layers.
+    """
+
+    is_pure_jax: ClassVar[bool] = False
+    """Whether `cost` touches no device, so that threads may share it."""
+
+    def __init__(self, instance: Problem, ansatz: Ansatz, depth: int) -> None:
+        self.instance, self.model = instance, model_of(instance)
+        self.ansatz, self.depth = ansatz, depth
+
+    @abstractmethod
+    def cost(self, angles: Angles) -> Tensor:
+        """The expected swaps or energy. JAX can differentiate it, unless it comes from shots."""
+
+    @abstractmethod
+    def measure(self, angles: Angles) -> Measurement:
+        """The ``energy`` and the ``correlations`` at these angles, in NumPy."""
+
+    def landscape(self, in_any_layout: bool) -> Landscape:
+        """`cost` for compiled optimisers. Some do not care how their variables are laid out."""
+        from pl_bpsp.evaluators.landscapes import Landscape
+
+        return Landscape(self.cost)
+
+    def spins(self, measurement: Measurement) -> Spins:
+        """The best shot, or else the spins that the correlations show."""
+        if measurement.shots:
+            return measurement.shots.best
+        from pl_bpsp.kernels.readout import spins_from_correlations
+
+        return spins_from_correlations(self.model, measurement.correlations)

@@ -1,0 +1,30 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any, TypeVar
+
+from numba import njit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Helpers allocate nothing, so they can do without Numba's atomic reference counts.
+helper = njit(forceinline=True, _nrt=False)
+
+
+def _digest_of_sources() -> str:
+    sources = sorted(files(__package__).iterdir(), key=lambda path: path.name)
+    content = b"".join(path.read_bytes() for path in sources if path.name.endswith(".py"))
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+_DIGEST = _digest_of_sources()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on its first call, to run without the GIL, and keep it on disk."""
+    # Numba watches only a function's own file, and not its helpers'. It does name its cache after
+    # the function, so with the digest in that name, an edit anywhere in this package is noticed.
+    function.__qualname__ += f"_{_DIGEST}"
+    return njit(cache=True, nogil=True)(function)

@@ -1,0 +1,44 @@
+"""Keep what a run on a device has paid for, so that a failure does not lose it."""
+
+from types import TracebackType
+from typing import Self
+
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.devices.meter import Meter
+from pl_bpsp.errors import DeviceFailureError
+from pl_bpsp.problem import Instance, Problem, Spins, canonical, energy_of
+
+
+class Salvage:
+    """A context that adds the best spins, the latest angles and the usage to a device's failure."""
+
+    def __init__(self, instance: Problem, meter: Meter) -> None:
+        self._instance, self._meter = instance, meter
+        self._angles: Angles | None = None
+        self._best: tuple[float, Spins] | None = None
+
+    def keep_angles(self, angles: Angles) -> None:
+        self._angles = angles
+
+    def offer(self, spins: Spins) -> None:
+        energy = energy_of(self._instance, spins)
+        if self._best is None or energy < self._best[0]:
+            self._best = energy, spins
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if not isinstance(error, DeviceFailureError):
+            return
+        error.angles, error.usage = self._angles, self._meter.usage
+        if self._best is None:
+            return
+        error.energy, error.spins = self._best[0], canonical(self._instance, self._best[1])
+        found = f"the lowest energy so far is {error.energy:g}"
+        if isinstance(self._instance, Instance):
+            error.swaps, error.colouring = int(error.energy), self._instance.colouring(error.spins)
+            found = f"the best colouring so far has {error.swaps} swaps"
+        error.args = (f"{error}; {found}",)

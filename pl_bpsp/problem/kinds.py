@@ -1,0 +1,50 @@
+"""What a method needs of a problem, whether that is a line or an Ising model."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pl_bpsp._checks import brief
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem.instance import Instance
+from pl_bpsp.problem.ising import IsingModel, Spins, as_signs, check_tidy
+
+Problem = Instance | IsingModel
+
+
+def model_of(problem: object) -> IsingModel:
+    """The problem's Ising model. Raises if it is no problem."""
+    if isinstance(problem, Instance):
+        return problem.ising()
+    if isinstance(problem, IsingModel):
+        check_tidy(problem)
+        return problem
+    raise InputError(
+        f"instance must be an Instance or an IsingModel, not {brief(problem)}; build one with "
+        "Instance(sequence), read_instance(path) or IsingModel.from_graph(graph)"
+    )
+
+
+def line_of(problem: object, user: str) -> Instance:
+    """The problem itself, if it is a line. `user` names who needs one, for the error."""
+    if isinstance(problem, Instance):
+        return problem
+    model_of(problem)
+    raise InputError(
+        f"{user} needs a line of cars, and this is an Ising model; XQAOA, QAOA, RQAOA, Exact and "
+        "SimulatedAnnealing solve any model, and their results have spins and an energy"
+    )
+
+
+def energy_of(problem: Problem, spins: ArrayLike) -> Any:
+    """A model's energy, or a line's swaps as whole numbers, for spins of shape (..., n)."""
+    return problem.swaps(spins) if isinstance(problem, Instance) else problem.energy(spins)
+
+
+def canonical(problem: Problem, spins: ArrayLike) -> Spins:
+    """The spins, flipped to start with +1 wherever flipping them all changes nothing."""
+    if isinstance(problem, Instance):
+        signs, is_symmetric = as_signs("spins", spins, problem.n_models), True
+    else:
+        signs, is_symmetric = as_signs("spins", spins, problem.n_spins), not problem.fields.any()
+    return signs * signs[0] if is_symmetric else signs

@@ -1,0 +1,188 @@
+"""The terms of an Ising model: taken from other libraries' objects, checked, and summed."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pl_bpsp._checks import brief, check_integer
+from pl_bpsp.errors import InputError
+
+MAX_SPINS = 50_000_000
+_LARGEST = 1e150  # Its square, and any sum of terms, still fits a float64.
+_EXACT_INTEGERS = 2.0**53
+
+Sums = tuple[NDArray[np.int64], NDArray[Any], float]
+"""Sorted edges, their weights, and the constant that is left of terms with u = v."""
+
+
+class Terms(NamedTuple):
+    """The arguments of `IsingModel.from_terms`. They are whatever users give, until `checked`."""
+
+    n_spins: int
+    pairs: Any
+    weights: Any
+    offset: float = 0.0
+    fields: Any = None
+    labels: Any = None
+
+
+def checked(terms: Terms) -> Terms:
+    check_integer("n_spins", terms.n_spins, 1, MAX_SPINS)
+    n_spins = int(terms.n_spins)
+    pairs = _spin_pairs(terms.pairs, n_spins)
+    fields = np.zeros(n_spins) if terms.fields is None else terms.fields
+    return Terms(
+        n_spins,
+        pairs,
+        _reals("weights", terms.weights, (len(pairs),), "a number for each pair"),
+        float(_reals("offset", terms.offset, (), "one number")),
+        _reals("fields", fields, (n_spins,), "a number for each spin"),
+        _labels(terms.labels, n_spins),
+    )
+
+
+def summed(n_spins: int, pairs: NDArray[np.int64], weights: NDArray[Any]) -> Sums:
+    u, v = pairs.T
+    loops = u == v
+    keys = np.minimum(u, v) * n_spins + np.maximum(u, v)
+    keys, term = np.unique(keys[~loops], return_inverse=True)
+    sums = np.bincount(term, weights[~loops], len(keys))
+    edges = np.column_stack(np.divmod(keys[sums != 0], n_spins))
+    return edges, whole_if_possible(sums[sums != 0]), float(weights[loops].sum()) / 2
+
+
+def whole_if_possible(weights: NDArray[Any]) -> NDArray[Any]:
+    is_whole = np.abs(weights).sum() < _EXACT_INTEGERS and np.all(weights == np.rint(weights))
+    return weights.astype(np.int64) if is_whole else weights
+
+
+def of_cut(n_spins: int, pairs: ArrayLike, weights: ArrayLike, labels: Any = None) -> Terms:
+    """The terms whose energy is minus the weight of the cut."""
+    terms = checked(Terms(n_spins, pairs, weights, labels=labels))
+    return terms._replace(offset=-terms.weights.sum() / 2)
+
+
+def of_graph(graph: Any, weight: str | None) -> Terms:
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph must be a NetworkX graph, not {brief(graph)}")
+    if graph.is_directed():
+        raise InputError("MaxCut needs an undirected graph; use graph.to_undirected()")
+    spin = _numbered(graph, "the graph has no nodes")
+    edges = list(graph.edges(data=True))
+    pairs = [(spin[u], spin[v]) for u, v, _ in edges]
+    return of_cut(len(spin), pairs, [data.get(weight, 1) for _, _, data in edges], list(spin))
+
+
+def of_bqm(bqm: Any) -> Terms:
+    if not hasattr(bqm, "to_numpy_vectors"):
+        raise InputError(f"bqm must be a dimod BinaryQuadraticModel, not {brief(bqm)}")
+    labels = list(bqm.variables)
+    linear, (heads, tails, biases), offset = bqm.to_numpy_vectors(labels)
+    pairs = np.column_stack([heads, tails])
+    return of_biases(labels, linear, pairs, biases, offset, bqm.vartype.name == "BINARY")
+
+
+def of_biases(
+    labels: Sequence[Hashable],
+    linear: ArrayLike,
+    pairs: ArrayLike,
+    quadratic: ArrayLike,
+    offset: float,
+    is_binary: bool,
+) -> Terms:
+    """``offset + Σ linear · x + Σ quadratic · x x``, for x = z, or for binary x = (1 + z) / 2."""
+    spin = _numbered(labels, "the model has no variables")
+    n_spins, ends, biases, offset, fields, _ = checked(
+        Terms(len(labels), pairs, quadratic, offset, linear, labels)
+    )
+    if is_binary:
+        offset += fields.sum() / 2 + biases.sum() / 4
+        fields = fields / 2 + np.bincount(ends.ravel(), np.repeat(biases, 2), n_spins) / 4
+        biases = biases / 4
+    number = np.array([spin[label] for label in labels])
+    return Terms(n_spins, number[ends], 2 * biases, offset, fields[np.argsort(number)], list(spin))
+
+
+def of_hamiltonian(hamiltonian: Any) -> Terms:
+    sentence = getattr(hamiltonian, "pauli_rep", None)
+    if sentence is None:
+        raise InputError(
+            f"hamiltonian must be a PennyLane sum of Z and ZZ terms, not {brief(hamiltonian)}"
+        )
+    spin = _numbered(hamiltonian.wires, "the Hamiltonian has no wires")
+    pairs, weights, offset, fields = [], [], 0.0, np.zeros(len(spin))
+    for word, coefficient in sentence.items():
+        number = complex(coefficient)
+        if number == 0:
+            continue
+        if len(word) > 2 or set(word.values()) - {"Z"} or number.imag:
+            raise InputError(
+                "an Ising model has only constant, Z and ZZ terms with real coefficients, "
+                f"unlike {coefficient} * {word}"
+            )
+        spins = [spin[wire] for wire in word]
+        if len(spins) == 2:
+            pairs.append(spins)
+            weights.append(2 * number.real)
+        elif spins:
+            fields[spins] += number.real
+        else:
+            offset += number.real
+    return Terms(len(spin), pairs, weights, offset, fields, list(spin))
+
+
+def _numbered(labels: Iterable[Hashable], if_empty: str) -> dict[Hashable, int]:
+    """Each label's spin: the label itself if they are 0 … n − 1, and otherwise its place."""
+    listed = list(labels)
+    if not listed:
+        raise InputError(if_empty)
+    numbers = range(len(listed))
+    return dict(zip(numbers if set(listed) == set(numbers) else listed, numbers, strict=True))
+
+
+def _spin_pairs(pairs: Any, n_spins: int) -> NDArray[np.int64]:
+    listed = pairs if hasattr(pairs, "shape") or not isinstance(pairs, Iterable) else list(pairs)
+    numbers = _floats(listed)
+    if numbers is None or numbers.size % 2 or (numbers.ndim > 1 and numbers.shape[-1] != 2):
+        raise InputError(f"pairs must list two spin numbers for each term, not {brief(pairs)}")
+    wrong = ~((numbers >= 0) & (numbers < n_spins) & (numbers == np.rint(numbers)))
+    if wrong.any():
+        raise InputError(
+            f"pairs must hold spin numbers from 0 to {n_spins - 1}, not {numbers[wrong][0]:g}"
+        )
+    return numbers.astype(np.int64).reshape(-1, 2)
+
+
+def _reals(name: str, values: Any, shape: tuple[int, ...], wanted: str) -> NDArray[np.float64]:
+    numbers = _floats(values)
+    if numbers is None:
+        raise InputError(f"{name} must be real, {wanted}, not {brief(values)}")
+    if numbers.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, {wanted}, not {numbers.shape}")
+    if (wrong := ~(np.abs(numbers) < _LARGEST)).any():
+        raise InputError(f"{name} must be finite and below {_LARGEST:g}, not {numbers[wrong][0]}")
+    return numbers
+
+
+def _floats(values: Any) -> NDArray[np.float64] | None:
+    """A copy, or None where NumPy would fail, parse text or drop an imaginary part."""
+    try:
+        array = np.asarray(values)
+        is_real = array.dtype.kind in "biufO" and not isinstance(values, Mapping)
+        return np.array(array, float) if is_real else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _labels(labels: Any, n_spins: int) -> Sequence[Hashable]:
+    if labels is None:
+        return range(n_spins)
+    try:
+        names = tuple(labels)
+        if len(set(names)) == len(names) == n_spins:
+            return range(n_spins) if names == tuple(range(n_spins)) else names
+    except TypeError:
+        pass
+    raise InputError(f"labels must be {n_spins} different names, not {brief(labels)}")

@@ -1,0 +1,88 @@
+"""A result for people to read, in a terminal or a notebook."""
+
+import math
+from html import escape
+
+from pl_bpsp.problem import Instance, IsingModel
+from pl_bpsp.records.record import Record
+
+# Vermilion and blue from Okabe and Ito's palette, which colour-blind readers can tell apart.
+RED, BLUE = "#D55E00", "#0072B2"
+_MOST_MODELS_SHOWN = 40
+_ANSI = {1: "\x1b[97;48;5;166m", -1: "\x1b[97;48;5;25m"}
+
+
+def printable(text: object) -> str:
+    """Text whose control characters are spelled out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def headline(result: Record) -> str:
+    instance = result.instance
+    if isinstance(instance, IsingModel):
+        cut = f" (a cut of {0 - result.energy:,.10g})" if _is_maxcut(instance) else ""
+        spins = _counted(instance.n_spins, "spin")
+        return f"{result.method}: energy {result.energy:,.10g}{cut} for {spins}"
+    return (
+        f"{result.method}: {_counted(result.swaps, 'swap')} for "
+        f"{_counted(instance.n_models, 'model')}, ratio {result.ratio:.4f}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _is_maxcut(model: IsingModel) -> bool:
+    """Whether the energy is minus the weight of the cut."""
+    is_balanced = math.isclose(model.offset, -model.couplings.sum())
+    return is_balanced and len(model.edges) > 0 and not model.fields.any()
+
+
+def summary(result: Record, in_colour: bool) -> str:
+    lines = [f"{headline(result)} (seed {result.seed}, {result.seconds:.2f} s)"]
+    digits, unit = (".3f", " swaps") if isinstance(result.instance, Instance) else (".6g", "")
+    if result.expectation is not None:
+        lines.append(f"exact expectation: {result.expectation:{digits}}{unit}")
+    if (energies := result.restart_energies) is not None:
+        lines.append(f"restarts: {len(energies)}, with a mean energy of {energies.mean():.6g}")
+    if result.restart_swaps is not None:
+        mean = result.restart_swaps.mean() / len(result.spins)
+        lines.append(f"restarts: {len(result.restart_swaps)}, with a mean ratio of {mean:.4f}")
+    if samples := result.samples:
+        best = min(samples.histogram)
+        lines.append(
+            f"measured: {samples.mean:{digits}} ± {samples.standard_error:{digits}}{unit}; "
+            f"{samples.histogram[best]:,} of {samples.shots:,} shots had {best:.10g}"
+        )
+    if usage := result.usage:
+        lines.append(f"sent: {usage}")
+    if result.lower_bound is not None:
+        verdict = "proven optimal" if result.proven_optimal else "not proven optimal"
+        lines.append(f"lower bound: {result.lower_bound:,.10g}{unit}, {verdict}")
+    if cars := _cars(result):
+        if in_colour:
+            lines.append("".join(f"{_ANSI[c]} {printable(label)} \x1b[0m" for label, c in cars))
+        else:
+            lines.append(
+                " ".join(f"{printable(label)}:{'r' if c > 0 else 'b'}" for label, c in cars)
+            )
+    return "\n".join(lines)
+
+
+def html(result: Record) -> str:
+    style = "color:#fff;padding:2px 6px;display:inline-block;font-family:monospace"
+    cars = "".join(
+        f'<span style="background:{RED if colour > 0 else BLUE};{style}">'
+        f"{escape(str(label))}</span>"
+        for label, colour in _cars(result)
+    )
+    # The classes keep MathJax away from labels such as $a_b$.
+    classes = "tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}"><p>{escape(headline(result))}</p><div>{cars}</div></div>'
+
+
+def _cars(result: Record) -> list[tuple[object, int]]:
+    if isinstance(result.instance, IsingModel) or result.instance.n_models > _MOST_MODELS_SHOWN:
+        return []
+    return list(zip(result.instance.sequence, result.colouring.tolist(), strict=True))

@@ -1,0 +1,54 @@
+"""All that is known about one run, before it is stored or shown."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem import Instance, Problem, Spins, count_swaps, energy_of
+from pl_bpsp.records.solution import Solution
+
+
+class _NoLineError(InputError, AttributeError):
+    """An `AttributeError` too, so that `hasattr` and debuggers can look at any result."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record(Solution):
+    """See `Result` for the fields."""
+
+    instance: Problem
+    method: str
+    settings: dict[str, Any]
+    seed: int
+    seconds: float
+    version: str
+
+    @property
+    def energy(self) -> float:
+        """The energy, recomputed from the spins. A line's is its swap count."""
+        return energy_of(self.instance, self.spins)
+
+    @cached_property
+    def colouring(self) -> Spins:
+        """The colour of each of a line's 2n cars, +1 for red and −1 for blue."""
+        return self._line.colouring(self.spins)
+
+    @property
+    def swaps(self) -> int:
+        """A line's colour changes, counted from the colouring."""
+        return count_swaps(self.colouring)
+
+    @property
+    def ratio(self) -> float:
+        """swaps / n."""
+        return self.swaps / self._line.n_models
+
+    @property
+    def _line(self) -> Instance:
+        if not isinstance(self.instance, Instance):
+            raise _NoLineError(
+                "only a line has a colouring, swaps and a ratio; this result is of an Ising "
+                "model, and has spins and an energy"
+            )
+        return self.instance

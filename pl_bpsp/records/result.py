@@ -1,0 +1,44 @@
+"""The outcome of `solve`."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pl_bpsp._atomic import FilePath, write_atomically
+from pl_bpsp.records import display, storage
+from pl_bpsp.records.record import Record
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """The spins that a method found, and how it found them. It has a `Solution`'s fields too.
+
+    Unless the problem has fields, the first spin is +1, so a colouring starts with red.
+
+    Attributes:
+        instance: The line or the Ising model that was solved.
+        method: The method's name, such as ``"recursive-greedy"``.
+        settings: The method's fields as plain data, without credentials.
+        seed: Gives this result again. It is drawn at random if `solve` was given none.
+        seconds: The method's wall time, with any import or compilation that it set off.
+        version: The version of pl_bpsp that ran.
+    """
+
+    def save(self, path: FilePath) -> None:
+        """Write everything to versioned JSON, atomically."""
+        write_atomically(path, storage.dumps(storage.encode(self)))
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a file that `save` or ``pl-bpsp solve --json`` wrote."""
+        return cls(**storage.read_fields(path))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        return self.instance == other.instance and storage.details(self) == storage.details(other)
+
+    def __repr__(self) -> str:
+        return f"<Result of {display.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return display.html(self)

@@ -1,0 +1,67 @@
+"""What a method returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.problem import Instance, Problem, Spins
+from pl_bpsp.records.history import History
+from pl_bpsp.records.usage import Samples, Usage
+
+
+class Elimination(NamedTuple):
+    """One step of RQAOA, which imposes ``z[pair[1]] = sign · z[pair[0]]``.
+
+    Attributes:
+        pair: The spin that is kept, and the spin that is removed. Where a field decides, the
+            first is None, and the step imposes ``z[pair[1]] = sign``.
+        sign: +1 or −1.
+        correlation: ⟨ZZ⟩ of the pair, or that spin's ⟨Z⟩: the strongest on any edge or field.
+        angles: QAOA₁'s angles for the graph of that step.
+    """
+
+    pair: tuple[int | None, int]
+    sign: int
+    correlation: float
+    angles: Angles
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """A method's spins, and whatever else it has to report. What it does not have is None.
+
+    Attributes:
+        spins: n values of ±1.
+        angles: The circuit's final angles.
+        expectation: The exact expected swap count, or energy, at `angles`.
+        restart_swaps: The swaps that each restart's colouring has.
+        restart_energies: The same for an Ising model: the energy of each restart's spins.
+        history: The training of the restart that was kept.
+        samples: The histogram of the final circuit's shots, with their mean and its error.
+        usage: What was sent to the device.
+        eliminations: RQAOA's steps, in order.
+        lower_bound: No colouring has fewer swaps, and no spins have a lower energy.
+        proven_optimal: Whether these spins reach that bound.
+    """
+
+    spins: Spins
+    angles: Angles | None = None
+    expectation: float | None = None
+    restart_swaps: NDArray[np.int64] | None = None
+    restart_energies: NDArray[np.float64] | None = None
+    history: History | None = None
+    samples: Samples | None = None
+    usage: Usage | None = None
+    eliminations: tuple[Elimination, ...] | None = None
+    lower_bound: float | None = None
+    proven_optimal: bool | None = None
+
+
+def of_restarts(instance: Problem, energies: Sequence[float] | None) -> dict[str, Any]:
+    """The field of a `Solution` that holds the energy of each restart, as a keyword."""
+    name = "restart_swaps" if isinstance(instance, Instance) else "restart_energies"
+    return {name: None if energies is None else np.array(energies)}

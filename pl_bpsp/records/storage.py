@@ -1,0 +1,177 @@
+"""A result as versioned JSON. Every released format must keep loading: see tests/stored/."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pl_bpsp._atomic import FilePath
+from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.problem import Instance, IsingModel, Problem, Spins
+from pl_bpsp.problem.ising import as_signs
+from pl_bpsp.records.history import History
+from pl_bpsp.records.labels import Codec, decode_label, encode_label
+from pl_bpsp.records.record import Record
+from pl_bpsp.records.solution import Elimination
+from pl_bpsp.records.usage import Samples, Usage
+
+LINE_FORMAT, MODEL_FORMAT = 1, 2
+FORMAT = MODEL_FORMAT
+"""The newest. A file gets the oldest format that can hold it, which more releases can read."""
+
+
+def format_for(instance: Problem) -> int:
+    return LINE_FORMAT if isinstance(instance, Instance) else MODEL_FORMAT
+
+
+def check_format(document: Any, newest: int, source: object) -> None:
+    """Refuse a JSON object that is not ours, or that a later release wrote."""
+    version = document.get("format") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source} was not written by pl_bpsp: it has no format version")
+    if version > newest:
+        raise InputError(
+            f"{source} has format {version}, and this pl_bpsp reads up to {newest}; upgrade pl_bpsp"
+        )
+
+
+def dumps(document: Any) -> str:
+    return json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def encode(result: Record) -> dict[str, Any]:
+    instance = result.instance
+    document = {"format": format_for(instance), **details(result)}
+    labels = [encode_label(label) for label in instance.labels]
+    if isinstance(instance, Instance):
+        return document | {"sequence": [labels[model] for model in instance.models.tolist()]}
+    arrays = {name: getattr(instance, name).tolist() for name in ("edges", "weights", "fields")}
+    return document | {"model": {"offset": instance.offset, **arrays, "labels": labels}}
+
+
+def details(result: Record) -> dict[str, Any]:
+    """Everything but the instance."""
+    return {**headline_fields(result), **_findings(result)}
+
+
+def encode_failure(error: DeviceFailureError, instance: Problem) -> dict[str, Any]:
+    score = {"swaps": error.swaps} if isinstance(instance, Instance) else {"energy": error.energy}
+    return {"format": format_for(instance), "error": str(error), **score, **_findings(error)}
+
+
+def _findings(holder: Record | DeviceFailureError) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if (colouring := getattr(holder, "colouring", None)) is not None:
+        found["colouring"] = _letters(colouring)
+    elif holder.spins is not None:
+        found["spins"] = holder.spins.tolist()
+    for name, (to_json, _) in _DETAILS.items():
+        if (value := getattr(holder, name, None)) is not None:
+            found[name] = to_json(value)
+    return found
+
+
+def _letters(colouring: Spins) -> str:
+    return np.where(colouring > 0, ord("r"), ord("b")).astype(np.uint8).tobytes().decode()
+
+
+def headline_fields(result: Record) -> dict[str, Any]:
+    """What a stored result and a sweep's row have in common."""
+    if isinstance(result.instance, Instance):
+        figures = {"n_models": len(result.spins), "swaps": result.swaps, "ratio": result.ratio}
+    else:
+        figures = {"n_spins": len(result.spins), "energy": result.energy}
+    return {"method": result.method, **figures, **{name: getattr(result, name) for name in _PLAIN}}
+
+
+def read_fields(path: FilePath) -> dict[str, Any]:
+    """The arguments of `Result`."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a stored result: it is not JSON ({error})") from error
+    return decode(document, path)
+
+
+def decode(document: Any, source: object) -> dict[str, Any]:
+    check_format(document, FORMAT, source)
+    try:
+        instance, spins = (_model_and_spins if "model" in document else _line_and_spins)(document)
+        fields = {name: document[name] for name in ("method", *_PLAIN)}
+        fields |= {
+            name: back(document[name]) for name, (_, back) in _DETAILS.items() if name in document
+        }
+    except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{source} is not a whole result: {cause}") from error
+    return {**fields, "instance": instance, "spins": spins}
+
+
+def _line_and_spins(document: dict[str, Any]) -> tuple[Problem, Spins]:
+    instance = Instance(map(decode_label, document["sequence"]))
+    spins = instance.spins(document["colouring"])
+    if (swaps := instance.swaps(spins)) != document["swaps"]:
+        raise InputError(f"its colouring has {swaps} swaps, not {document['swaps']}")
+    return instance, spins
+
+
+def _model_and_spins(document: dict[str, Any]) -> tuple[Problem, Spins]:
+    stored = document["model"]
+    labels = [decode_label(label) for label in stored["labels"]]
+    terms = (stored[name] for name in ("edges", "weights", "offset", "fields"))
+    model = IsingModel.from_terms(len(labels), *terms, labels=labels)  # type: ignore[misc]
+    spins = as_signs("spins", document["spins"], model.n_spins)
+    # Another machine may round the sum differently.
+    rounding = 1e-12 * (np.abs(model.weights).sum() + np.abs(model.fields).sum())
+    if not math.isclose(energy := model.energy(spins), document["energy"], abs_tol=rounding):
+        raise InputError(f"its spins have the energy {energy}, not {document['energy']}")
+    return model, spins
+
+
+def _arrays(kind: Any) -> Codec:
+    """For a named tuple of arrays and Nones."""
+
+    def to_json(value: Any) -> dict[str, Any]:
+        return {
+            name: np.asarray(a).tolist() for name, a in value._asdict().items() if a is not None
+        }
+
+    return to_json, lambda stored: kind(**{name: np.array(a, float) for name, a in stored.items()})
+
+
+def _elimination(stored: dict[str, Any]) -> Elimination:
+    kept, removed = stored["pair"]
+    return Elimination(
+        (kept, removed), stored["sign"], stored["correlation"], _ANGLES[1](stored["angles"])
+    )
+
+
+_PLAIN = ("seed", "seconds", "settings", "version")
+_ANGLES = _arrays(Angles)
+_DETAILS: dict[str, Codec] = {
+    "expectation": (float, float),
+    "lower_bound": (lambda bound: np.asarray(bound).item(), lambda bound: bound + 0),
+    "proven_optimal": (bool, bool),
+    "restart_swaps": (lambda swaps: np.asarray(swaps).tolist(), np.array),
+    "restart_energies": (lambda energies: np.asarray(energies).tolist(), np.array),
+    "usage": (asdict, lambda stored: Usage(**stored)),
+    "samples": (
+        lambda samples: {
+            "histogram": [*map(list, samples.histogram.items())],
+            "seeded": samples.seeded,
+        },
+        lambda stored: Samples(dict(stored["histogram"]), stored["seeded"]),
+    ),
+    "angles": _ANGLES,
+    "history": _arrays(History),
+    "eliminations": (
+        lambda steps: [{**step._asdict(), "angles": _ANGLES[0](step.angles)} for step in steps],
+        lambda stored: tuple(map(_elimination, stored)),
+    ),
+}

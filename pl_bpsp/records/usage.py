@@ -1,0 +1,60 @@
+"""What a run on a device leaves behind."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What is sent to a device.
+
+    Attributes:
+        circuits: The number of circuits.
+        shots: Shots over all circuits; 0 on an exact simulator.
+        two_qubit_gates: ``IsingZZ`` gates over all circuits, before the device compiles and routes.
+    """
+
+    circuits: int = 0
+    shots: int = 0
+    two_qubit_gates: int = 0
+
+    def __str__(self) -> str:
+        circuits = f"{self.circuits:,} circuit{'s' * (self.circuits != 1)}"
+        return f"{circuits}, {self.shots:,} shots, {self.two_qubit_gates:,} two-qubit gates"
+
+    def __add__(self, other: "Usage") -> "Usage":
+        return Usage(
+            self.circuits + other.circuits,
+            self.shots + other.shots,
+            self.two_qubit_gates + other.two_qubit_gates,
+        )
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The swap counts, or the energies, of one circuit's shots.
+
+    Attributes:
+        histogram: How many shots gave each swap count or energy, in rising order.
+        seeded: Whether the run's seed fixed the shots.
+    """
+
+    histogram: dict[float, int]
+    seeded: bool
+
+    @property
+    def shots(self) -> int:
+        """The number of shots."""
+        return sum(self.histogram.values())
+
+    @property
+    def mean(self) -> float:
+        """The measured mean."""
+        return sum(swaps * count for swaps, count in self.histogram.items()) / self.shots
+
+    @property
+    def standard_error(self) -> float:
+        """The standard error of `mean`; NaN for a single shot."""
+        mean, shots = self.mean, self.shots
+        squares = sum((swaps - mean) ** 2 * count for swaps, count in self.histogram.items())
+        return math.sqrt(squares / (shots - 1) / shots) if shots > 1 else math.nan

@@ -1,0 +1,64 @@
+"""What a sweep calls a method: a digest for resuming, and a label for people."""
+
+import hashlib
+import json
+from dataclasses import MISSING, fields, is_dataclass, replace
+from typing import Any
+
+from pl_bpsp.methods.ansatz_method import AnsatzMethod
+from pl_bpsp.methods.base import Method
+from pl_bpsp.methods.registry import METHODS
+from pl_bpsp.methods.settings import method_name, settings_of
+
+_LONGEST_VALUE = 40
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def method_digest(method: Method) -> str:
+    """Stored sweeps resume by this, so it must never change for a released method."""
+    identity = [method_name(type(method)), settings_of(method, _fingerprint)]
+    return digest(json.dumps(identity, sort_keys=True).encode())
+
+
+def method_label(method: Method) -> str:
+    """The name, then each setting that is not the default: ``xqaoa training=lbfgs``."""
+    usual = _usual_settings(method)
+    words = [method_name(type(method))]
+    for name, value in _flat_settings(method).items():
+        if _as_text(value) != _as_text(usual.get(name)):
+            words.append(f"{name}={_as_text(value)}")
+    return " ".join(words)
+
+
+def _flat_settings(method: object) -> dict[str, Any]:
+    """A training's fields stand beside its method's, as they do on the command line."""
+    settings = settings_of(method, lambda value: f"<{_fingerprint(value)[:6]}>")
+    if isinstance(method, AnsatzMethod) and method.training:
+        training = settings.pop("training")
+        return {"training": training.pop("name"), **training, **settings}
+    return settings
+
+
+def _usual_settings(method: Method) -> dict[str, Any]:
+    """The defaults of a built-in method, given the training that it has."""
+    usual = _flat_settings(type(method)()) if type(method) in METHODS.values() else {}
+    if isinstance(method, AnsatzMethod) and method.training:
+        for field in fields(method.training) if is_dataclass(method.training) else ():
+            usual[field.name] = None if field.default is MISSING else field.default
+        usual["restarts"] = replace(method, restarts=None).restarts
+    return usual
+
+
+def _as_text(value: object) -> str:
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else f"<{digest(text.encode())[:6]}>"
+
+
+def _fingerprint(value: object) -> str:
+    """Tells apart objects that are not data, such as two Optax optimisers."""
+    from dask.tokenize import tokenize
+
+    return tokenize(value)

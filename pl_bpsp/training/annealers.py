@@ -1,0 +1,157 @@
+"""Translate between a circuit's angles and the annealing kernels' rows of gate angles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp.ansatz.angles import Angles, Size
+from pl_bpsp.ansatz.gates import MIXERS, angle_scales
+from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.kernels import graph_annealing, lanes, line_annealing
+from pl_bpsp.kernels.annealing import ABSENT, State
+from pl_bpsp.kernels.lanes import Floats
+from pl_bpsp.problem import Instance
+from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.problem.factors import Factors
+from pl_bpsp.problem.ising import at_spins, term_coefficients, term_pairs, typical_force
+from pl_bpsp.problem.layout import edge_gaps, line_layout
+from pl_bpsp.records.history import History
+from pl_bpsp.training.base import TrainingSetup
+
+Advance = Callable[[Floats, Floats, Floats], Floats]
+"""Takes a kernel's schedule, fields and history, and returns its rows of correlations."""
+
+_SPREAD = 0.02
+
+
+class Annealer(ABC):
+    """One circuit in a kernel's layout.
+
+    Attributes:
+        rows: The kernel's row for each angle of each group.
+        work_per_step: About the time of one step, in units of one car of a line.
+    """
+
+    rows: dict[str, Indices]
+    work_per_step: int
+    _n_messages: int
+    _energy_unit = 1.0
+
+    def __init__(self, setup: TrainingSetup[Evaluator], of_gamma: Indices, first: int) -> None:
+        """The mixer's angles follow one another from the row `first`."""
+        self._setup, self._model, ansatz = setup, setup.evaluator.model, setup.evaluator.ansatz
+        self._scales, n_spins = angle_scales(self._model, ansatz.mixer), self._model.n_spins
+        self._starts = {group: first + k * n_spins for k, group in enumerate(ansatz.groups[1:])}
+        self._n_rows = first + len(self._starts) * n_spins
+        self.rows = {group: start + np.arange(n_spins) for group, start in self._starts.items()}
+        self.rows["gamma"] = of_gamma
+
+    @abstractmethod
+    def _advance_for(self, state: State) -> Advance: ...
+
+    def begin(self, rng: np.random.Generator) -> tuple[State, Advance]:
+        """The state of 16 new restarts, and the function that moves it."""
+        mixer, fixed = self._setup.evaluator.ansatz.mixer, self._setup.fixed_start
+        rx, ry = (self._starts.get(group or "", ABSENT) for group in MIXERS[mixer])
+        angles, velocities, slopes = (lanes.zeros(self._n_rows) for _ in range(3))
+        random = lanes.zeros(1)
+        random.view(np.uint32)[:] = rng.integers(1, 2**32, lanes.WIDTH)
+        for group, rows in self.rows.items():
+            if group in fixed:
+                angles[rows] = (fixed[group] * self._scales[group])[:, None]
+            else:
+                angles[rows] = _SPREAD * rng.standard_normal((len(rows), lanes.WIDTH), np.float32)
+        state = State(angles, velocities, slopes, lanes.zeros(self._n_messages), random, rx, ry)
+        return state, self._advance_for(state)
+
+    def angles(self, rows: Floats, lane: int) -> Angles:
+        trained = {g: rows[self.rows[g], lane] / self._scales[g] for g in self._setup.free}
+        return Angles(**{**self._setup.fixed_start, **trained})
+
+    def history(self, log: Floats, lane: int) -> History:
+        groups = self._setup.evaluator.ansatz.groups
+        entries = log[..., lane].astype(float)
+        squares = entries[:, [1 + groups.index(group) for group in self._setup.free]].sum(axis=1)
+        cost = self._model.offset + self._energy_unit * entries[:, 0]
+        return History(cost, self._energy_unit * np.sqrt(squares))
+
+
+class LineAnnealer(Annealer):
+    def __init__(self, setup: TrainingSetup[Evaluator], instance: Instance) -> None:
+        super().__init__(setup, edge_gaps(instance), line_annealing.mixer_start(instance.n_cars, 0))
+        self._line = line_layout(instance)
+        self.work_per_step = self._n_messages = instance.n_cars
+
+    def _advance_for(self, state: State) -> Advance:
+        correlations = lanes.zeros(len(self._line.couplings))
+
+        def advance(schedule: Floats, fields: Floats, history: Floats) -> Floats:
+            line_annealing.advance(self._line, state, schedule, fields, history, correlations)
+            return correlations
+
+        return advance
+
+
+class GraphAnnealer(Annealer):
+    """Energies are in units of the typical force, so that a line's schedule suits any degree."""
+
+    def __init__(self, setup: TrainingSetup[Evaluator]) -> None:
+        model = setup.evaluator.model
+        n_terms = Size.of(model).n_terms
+        super().__init__(setup, np.arange(n_terms), n_terms)
+        self._energy_unit = unit = typical_force(model)
+        factors = Factors(model.n_spins, model.edges)
+        field_rows = np.full(model.n_spins, ABSENT)
+        field_rows[model.field_spins] = np.arange(len(model.edges), n_terms)
+        groups = setup.evaluator.ansatz.groups
+        self._graph = graph = graph_annealing.Graph(
+            model.edges.copy(),
+            (model.couplings / unit).astype(np.float32),
+            (model.fields / unit).astype(np.float32),
+            field_rows,
+            factors.children(),
+            factors.of_spins(np.arange(model.n_spins)),
+            factors.of_pairs(model.edges),
+            np.array([0, *self._starts.values(), self._n_rows]),
+            np.concatenate([self._scales[group] for group in groups], dtype=np.float32),
+            *self._rates_and_noises(),
+        )
+        products = graph.at_spins, graph.pairs.others, graph.pairs.unshared, graph.pairs.shared
+        self._n_messages = max(np.diff(rows.starts).max(initial=1) for rows in products)
+        self.work_per_step = self._n_rows + sum(len(rows.columns) for rows in products) // 4
+
+    def _rates_and_noises(self) -> tuple[Floats, Floats]:
+        """Each row's shares. They are 1 wherever the graph is like a line's."""
+        model, n_groups = self._model, len(self._starts)
+        coefficients = term_coefficients(model)
+
+        def shares(load: NDArray[np.float64], on_a_line: float) -> list[NDArray[np.float64]]:
+            of_spins = on_a_line / np.maximum(load, on_a_line)
+            return [np.append(of_spins, 1)[term_pairs(model)].min(axis=1), *[of_spins] * n_groups]
+
+        # The curvature at a spin grows with Σ |J| there, so a stable step must shrink with it.
+        rates = np.concatenate(shares(at_spins(model, np.abs(coefficients)) / self._energy_unit, 2))
+        # A spin's ⟨Z⟩ has a factor cos θ for each edge, and too many hot ones would wipe it out.
+        heat = np.ones_like(rates)
+        heat[: len(coefficients)] = shares(at_spins(model, np.ones_like(coefficients)), 4)[0] ** 2
+        return rates.astype(np.float32), np.sqrt(rates * heat).astype(np.float32)
+
+    def _advance_for(self, state: State) -> Advance:
+        graph, n_edges = self._graph, len(self._model.edges)
+        n_nodes, n_axes = n_edges + len(graph.children), 3 * self._model.n_spins
+        sizes = n_nodes, n_nodes, self._n_messages, self._n_messages, n_axes, n_axes, n_edges
+        work = graph_annealing.Work(*map(lanes.zeros, sizes))
+        correlations = lanes.zeros(len(self.rows["gamma"]))
+
+        def advance(schedule: Floats, fields: Floats, history: Floats) -> Floats:
+            graph_annealing.advance(graph, state, work, schedule, fields, history, correlations)
+            return correlations
+
+        return advance
+
+
+def annealer_for(setup: TrainingSetup[Evaluator]) -> Annealer:
+    instance = setup.evaluator.instance
+    return LineAnnealer(setup, instance) if isinstance(instance, Instance) else GraphAnnealer(setup)
