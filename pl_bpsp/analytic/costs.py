@@ -88,34 +88,26 @@ class LineCost:
     ) -> jax.Array:
         if fields is not None:
             raise InputError("a line has no fields; to add some, take the cost of instance.ising()")
-        n_cars, n_edges = self.line.models.shape[-1], self.couplings.shape[-1]
-        angles = one_layer(self.ansatz, Size(n_cars // 2, n_edges), angles)
-
-        def padded(values: Tensor) -> Tensor:
-            return namespace(values).pad(values, (0, n_cars + 1 - n_edges))
-
+        line, n_edges = self.line, self.couplings.shape[-1]
+        angles = one_layer(self.ansatz, Size(line.models.shape[-1] // 2, n_edges), angles)
         if not self.ansatz.shared:
-            angles = angles._replace(gamma=padded(angles.gamma))
+            angles = angles._replace(gamma=_in_gaps(angles.gamma, self.edge_in_gap))
         if couplings is not None:
-            couplings = padded(_coefficients("couplings", couplings, n_edges, angles.gamma.dtype))
-        return _line_cost(self.ansatz, self.offset, self.line, self.edge_in_gap, angles, couplings)
+            couplings = _coefficients("couplings", couplings, n_edges, angles.gamma.dtype)
+            line = line._replace(couplings=_in_gaps(couplings, self.edge_in_gap))
+        return _line_cost(self.ansatz, self.offset, line, angles)
+
+
+@jax.jit
+def _in_gaps(of_edges: ArrayLike, edge_in_gap: Indices) -> jax.Array:
+    """Compiled apart, because it alone depends on the number of edges."""
+    return jnp.pad(of_edges, (0, 1)).at[edge_in_gap].get(mode="clip", wrap_negative_indices=False)
 
 
 @partial(jax.jit, static_argnums=0)
-def _line_cost(
-    ansatz: Ansatz,
-    offset: float,
-    line: Line,
-    edge_in_gap: Indices,
-    angles: Angles,
-    couplings: jax.Array | None,
-) -> jax.Array:
-    if couplings is not None:
-        line = line._replace(couplings=couplings[edge_in_gap])  # type: ignore[arg-type]
+def _line_cost(ansatz: Ansatz, offset: float, line: Line, angles: Angles) -> jax.Array:
     if ansatz.shared:
         angles = angles._replace(beta=jnp.broadcast_to(angles.beta, len(line.models) // 2))
-    else:
-        angles = angles._replace(gamma=angles.gamma[edge_in_gap])
     energy = line_energy(ansatz.mixer, line, angles)
     return energy + jnp.asarray(offset, energy.dtype)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_bpsp._checks import brief
+from pl_bpsp._checks import brief, check_choice
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.labels import is_number
 from pl_bpsp.files.limits import check_spins
@@ -112,7 +112,8 @@ def read_dimod_json(document: dict[str, Any]) -> IsingModel:
             raise InputError(
                 "its dimod model must be saved by bqm.to_serializable() of dimod 0.10+"
             )
-        is_binary = {"SPIN": False, "BINARY": True}[document["variable_type"]]
+        check_choice("its variable_type", document["variable_type"], ("SPIN", "BINARY"))
+        is_binary = document["variable_type"] == "BINARY"
         labels = [label(stored) for stored in document["variable_labels"]]
         pairs = list(zip(document["quadratic_head"], document["quadratic_tail"], strict=True))
         linear, quadratic = document["linear_biases"], document["quadratic_biases"]
