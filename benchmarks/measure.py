@@ -2,7 +2,10 @@
 
 import argparse
 import csv
+import re
 import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -52,6 +55,19 @@ def published_folder(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--published", type=Path, help="the authors' data; see docs/benchmarks.md")
     return parser.parse_args().published
+
+
+def graphs_folder(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--graphs", type=Path, help="a folder of Gset files")
+    return parser.parse_args().graphs
+
+
+def peak_gigabytes(statement):
+    """Of a new process that imports the package as `bpsp` and runs the statement."""
+    code = f"import pl_bpsp as bpsp; {statement}; print(open('/proc/self/status').read())"
+    status = subprocess.check_output([sys.executable, "-c", code], text=True)
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e9
 
 
 def published_rows(folder):

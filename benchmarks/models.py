@@ -1,11 +1,9 @@
 """The closed form on any Ising model: its error, its scaling, and the code that lines share."""
 
-import argparse
 import subprocess
 import sys
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import jax
 import networkx as nx
@@ -13,7 +11,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 import pl_bpsp as bpsp
-from benchmarks.measure import side_by_side, verdict
+from benchmarks.measure import graphs_folder, side_by_side, verdict
 
 FIRST_GRADIENTS = """
 import time, jax, pl_bpsp as bpsp
@@ -95,9 +93,7 @@ def shared_code():
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--graphs", type=Path, help="a folder of Gset files")
-    folder = parser.parse_args().graphs
+    folder = graphs_folder(__doc__)
     shared_code()
     scaling(folder)
     with jax.enable_x64(True):

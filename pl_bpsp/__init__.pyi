@@ -67,6 +67,7 @@ from .training.base import TrainingSetup as TrainingSetup
 from .training.estimators import EstimatorReport as EstimatorReport
 from .training.estimators import compare_gradients as compare_gradients
 from .training.lbfgs import LBFGS as LBFGS
+from .training.mean_field import MeanField as MeanField
 from .training.on_device import SPSA as SPSA
 from .training.on_device import ParameterShift as ParameterShift
 from .training.optax_training import Optax as Optax

@@ -6,14 +6,9 @@ import numbers
 import re
 import reprlib
 from collections.abc import Collection
-from pathlib import Path
 from types import ModuleType
 
-import psutil
-
 from pl_bpsp.errors import InputError, MissingDependencyError
-
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def brief(value: object) -> str:
@@ -50,25 +45,6 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, not {brief(value)}")
-
-
-def machine_memory() -> int:
-    """Bytes of memory in this machine, or in this container if that is less."""
-    try:
-        return min(psutil.virtual_memory().total, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return psutil.virtual_memory().total
-
-
-def check_memory(what: str, needed: int, remedy: str) -> None:
-    """Refuse before allocating `needed` bytes that the machine does not have."""
-    available = machine_memory()
-    if needed > available:
-        size = f"{needed / 2**30:,.0f} GiB" if needed < 2**60 else f"2^{needed.bit_length() - 1} B"
-        raise InputError(
-            f"{what} needs about {size} of memory, and this machine has "
-            f"{available / 2**30:.0f} GiB; {remedy}"
-        )
 
 
 def import_optional(module: str, package: str, purpose: str) -> ModuleType:

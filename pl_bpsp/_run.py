@@ -1,6 +1,5 @@
 """What `solve` hands to a method: a seed, the cores, and a way to report progress."""
 
-import os
 import secrets
 import threading
 from collections import deque
@@ -14,11 +13,6 @@ _Outcome = TypeVar("_Outcome")
 
 def fresh_seed() -> int:
     return secrets.randbits(32)
-
-
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
 
 
 class Run:

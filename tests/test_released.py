@@ -15,8 +15,9 @@ every_release = pytest.mark.parametrize("release", RELEASES)
 
 STORED_SWEEP = (
     "sweep --sizes 6 --instances 1 --methods red-first,greedy,recursive-greedy,"
-    "recursive-star-greedy,exact,simulated-annealing,rqaoa,qaoa:depth=2,xqaoa,xqaoa:steps=50,"
-    "xqaoa:freeze=gamma:field=1.4,0,xqaoa:mixer=xy:restarts=16,xqaoa:training=lbfgs:restarts=2,"
+    "recursive-star-greedy,exact,simulated-annealing,rqaoa,qaoa:depth=2,xqaoa:training=annealed,"
+    "xqaoa:training=annealed:steps=50,xqaoa:training=annealed:mixer=xy:restarts=16,"
+    "xqaoa:freeze=gamma:field=1.4,0,xqaoa:training=lbfgs:restarts=2,"
     "qaoa:training=spsa:steps=2,qaoa:training=parameter-shift:steps=1"
 )
 
@@ -51,3 +52,13 @@ def test_a_stored_sweep_resumes_without_running_a_task(cli):
     status, _, messages = cli(*STORED_SWEEP.split(), "--out", "runs.jsonl")
     assert (status, len(bpsp.read_sweep("runs.jsonl"))) == (0, 15)
     assert "0 tasks ran, 15 were already" in messages
+
+
+def test_a_report_never_pools_the_old_default_with_the_new(cli):
+    shutil.copy(STORED / "resumable-1.jsonl", "runs.jsonl")
+    flags = "--sizes 6 --instances 2 --methods xqaoa,xqaoa:training=annealed --out runs.jsonl"
+    assert "ask for xqaoa:training=annealed" in cli("sweep", *flags.split())[2]
+    table = cli("report", "runs.jsonl", "--csv")[1]
+    assert "xqaoa training=annealed,6,2," in table
+    assert "xqaoa training=mean-field,6,2," in table
+    assert "xqaoa training=annealed steps=50,6,1," in table

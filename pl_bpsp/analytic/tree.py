@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pl_bpsp._checks import brief, check_memory
+from pl_bpsp._checks import brief
+from pl_bpsp._machine import check_memory
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 

@@ -11,7 +11,7 @@ from pl_bpsp._checks import brief, check_choice, check_integer
 from pl_bpsp.ansatz.arrays import Tensor, as_array, times
 from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives
 from pl_bpsp.errors import InputError
-from pl_bpsp.problem import IsingModel, Problem, model_of
+from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
 from pl_bpsp.problem.ising import unit_of
 
 CircuitName = Literal["xqaoa", "qaoa"]
@@ -53,6 +53,15 @@ class Size(NamedTuple):
     @classmethod
     def of(cls, model: IsingModel) -> Size:
         return cls(model.n_spins, len(model.edges) + len(model.field_spins))
+
+    @classmethod
+    def at_most(cls, problem: Problem) -> Size:
+        """Without the work of building a line's model."""
+        return (
+            cls(problem.n_models, problem.n_cars)
+            if isinstance(problem, Instance)
+            else cls.of(problem)
+        )
 
 
 @dataclass(frozen=True)

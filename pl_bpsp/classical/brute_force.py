@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pl_bpsp._checks import check_memory
+from pl_bpsp._machine import check_memory
 from pl_bpsp.problem import IsingModel, Spins
 from pl_bpsp.problem.ising import from_extra_spin, without_fields
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
-from pl_bpsp._checks import check_memory
+from pl_bpsp._machine import check_memory
 from pl_bpsp._run import interruptibly
 from pl_bpsp.classical.heuristics import recursive_star_greedy
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of

@@ -14,6 +14,8 @@ from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.registry import METHODS, TRAININGS
+from pl_bpsp.training.annealed import Annealed
+from pl_bpsp.training.mean_field import MeanField
 
 FLAGS = {
     "mixer": "xqaoa: x=y, xy, y or x",
@@ -105,6 +107,8 @@ def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
         training = TRAININGS[arguments["training"]]
     else:
         training = type(getattr(kind(**arguments), "training", None))
+        if training is MeanField and set(_taken_by(Annealed, settings)) - {"steps"}:
+            training = Annealed  # Only it has these settings.
     if training in TRAININGS.values():
         details = _taken_by(training, settings)
         arguments["training"], used = training(**details), used | set(details)

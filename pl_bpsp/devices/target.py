@@ -6,7 +6,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pl_bpsp._checks import brief, check_integer, check_memory
+from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._machine import check_memory
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError

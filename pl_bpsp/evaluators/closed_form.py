@@ -5,10 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from pl_bpsp.analytic.formula import ModelFormula
+import numpy as np
+
+from pl_bpsp.analytic.formula import ModelFormula, layer_axes
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.evaluators.base import Evaluator, Measurement
 from pl_bpsp.problem import Instance
+from pl_bpsp.problem.ising import term_pairs
 
 if TYPE_CHECKING:
     import jax
@@ -25,7 +28,12 @@ class ClosedForm(Evaluator):
 
     def measure(self, angles: Angles) -> Measurement:
         layer = self.ansatz.gates(self.model, angles).layer(0)
-        return Measurement.of(self.model, self._formula.on_terms(layer))
+        if layer.zz.any():
+            return Measurement.of(self.model, self._formula.on_terms(layer))
+        # A product state needs none of the formula's tables.
+        z = np.append(layer_axes("Z", layer, self.model.field_spins)[0], 1)
+        u, v = term_pairs(self.model).T
+        return Measurement.of(self.model, z[u] * z[v])
 
     def landscape(self, in_any_layout: bool) -> Landscape:
         from pl_bpsp.evaluators.landscapes import CompiledLandscape, LineLandscape

@@ -27,4 +27,7 @@ def kernel(function: _Function) -> _Function:
     # Numba watches only a function's own file, and not its helpers'. It does name its cache after
     # the function, so with the digest in that name, an edit anywhere in this package is noticed.
     function.__qualname__ += f"_{_DIGEST}"
-    return njit(cache=True, nogil=True)(function)
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # No folder for the cache is writable, so each process compiles anew.
+        return njit(nogil=True)(function)

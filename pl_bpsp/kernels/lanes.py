@@ -11,13 +11,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
+from pl_bpsp.kernels import WIDTH
 from pl_bpsp.kernels.compiling import helper
 
-WIDTH = 16
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -110,22 +110,19 @@ def splat(_: Any, number: Any) -> Any:
 
 
 def _define(function: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            a, b = (
-                _vector(context, builder, *x) for x in zip(arguments, (left, right), strict=True)
-            )
-            return getattr(builder, instruction)(a, b, flags=["contract"])
+    """Typed and lowered directly: an `overload` would compile a function for each pair of types."""
 
-        return _LANES(left, right), generate
+    @type_callable(function)
+    def _(_: Any) -> Any:
+        return lambda left, right: _LANES if _LANES in (left, right) else None
 
-    @overload(function)
-    def _(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if _LANES in (left, right) else None
+    @lower_builtin(function, _LanesType, _LanesType)
+    @lower_builtin(function, _LanesType, types.Number)
+    @lower_builtin(function, _LanesType, types.Boolean)
+    @lower_builtin(function, types.Number, _LanesType)
+    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = (_vector(context, builder, *x) for x in zip(arguments, signature.args, strict=True))
+        return getattr(builder, instruction)(a, b, flags=["contract"])
 
 
 _define(operator.add, "fadd")
@@ -133,6 +130,29 @@ _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.isub, "fsub")
 _define(operator.mul, "fmul")
+
+
+@intrinsic
+def clipped(_: Any, value: Any) -> Any:
+    """The value, kept within ±1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (value,) = arguments
+        for comparison, wall in ((">", _FLOATS(-1.0)), ("<", _FLOATS(1.0))):
+            value = builder.select(builder.fcmp_ordered(comparison, value, wall), value, wall)
+        return value
+
+    return _LANES(value), generate
+
+
+@intrinsic
+def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """``np.where(left == right, then, otherwise)``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", *arguments[:2]), *arguments[2:])
+
+    return _LANES(left, right, then, otherwise), generate
 
 
 @intrinsic

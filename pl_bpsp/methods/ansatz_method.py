@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pl_bpsp._checks import brief, check_choice, check_integer
+from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
-from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of, in_numpy
+from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of
 from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
@@ -21,13 +23,14 @@ from pl_bpsp.evaluators.choice import device_evaluator, exact_evaluator, is_affo
 from pl_bpsp.methods.device_use import DeviceUse
 from pl_bpsp.methods.restarts import Best, best_restart
 from pl_bpsp.methods.salvage import Salvage
+from pl_bpsp.methods.starts import Start, checked_start, start_angles
 from pl_bpsp.methods.units import Units
 from pl_bpsp.problem import Problem, model_of
 from pl_bpsp.records.history import Step
 from pl_bpsp.records.solution import Solution, of_restarts
 from pl_bpsp.records.usage import Usage
 from pl_bpsp.training.base import Training, TrainingSetup
-from pl_bpsp.training.choice import as_training, check_can_train
+from pl_bpsp.training.choice import as_training, objection_of
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
@@ -40,7 +43,7 @@ class AnsatzMethod(DeviceUse):
     depth: int = 1
     training: Training[Evaluator] | GradientTransformation | None = None
     restarts: int | None = None
-    start: Angles | None = field(default=None, repr=False, hash=False)
+    start: Start = field(default=None, repr=False, hash=False)
     freeze: tuple[str, ...] = ()
     callback: Callable[[Step], object] | None = field(default=None, repr=False)
 
@@ -57,8 +60,7 @@ class AnsatzMethod(DeviceUse):
         check_integer("depth", self.depth, 1, 10_000)
         if self.restarts is not None:
             check_integer("restarts", self.restarts, 1)
-        if self.start is not None and not isinstance(self.start, Angles):
-            raise InputError(f"start must be Angles, not {brief(self.start)}")
+        object.__setattr__(self, "start", checked_start(self.start, self._ansatz))
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function, not {brief(self.callback)}")
         freeze = self.freeze if isinstance(self.freeze, tuple | list | set) else [self.freeze]
@@ -69,11 +71,21 @@ class AnsatzMethod(DeviceUse):
         object.__setattr__(self, "freeze", tuple(sorted(set(freeze))))
         if self.depth > 1 and self.device is not None and self._target().name == CLOSED_FORM:
             raise InputError(f"{CLOSED_FORM} runs depth 1 only; use a device such as {LIGHTNING}")
-        if training := self._training:
-            object.__setattr__(self, "training", training)
-            check_can_train(training, self._ansatz, self.depth, has_shots=self.shots is not None)
-        elif self.freeze or self.callback or (self.restarts or 1) > 1:
-            raise InputError("restarts, freeze and callback need a training, such as LBFGS()")
+        object.__setattr__(self, "training", training := self._chosen_training())
+        if training is None:
+            if self.freeze or self.callback or (self.restarts or 1) > 1:
+                raise InputError("restarts, freeze and callback need a training, such as LBFGS()")
+        elif objection := self._objection(training):
+            raise InputError(objection)
+        elif training.uses_shots and self.shots is None:
+            raise InputError(f"the training {training.name} needs a device and shots")
+
+    def _chosen_training(self) -> Training[Evaluator] | None:
+        return self._training
+
+    def _objection(self, training: Training[Evaluator]) -> str | None:
+        start = self.start if isinstance(self.start, Angles) else Angles(None)
+        return objection_of(training, self._ansatz, self.depth, self.freeze, start)
 
     @property
     def _training(self) -> Training[Evaluator] | None:
@@ -85,6 +97,7 @@ class AnsatzMethod(DeviceUse):
 
     def colour(self, instance: Problem, run: Run) -> Solution:
         """The hook that `solve` calls."""
+        self._check_memory(instance, run)
         self._check_device(instance)
         units, meter = Units(instance), Meter(self.shot_budget)
         setup = self._setup(instance, units)
@@ -117,7 +130,19 @@ class AnsatzMethod(DeviceUse):
     ) -> Best:
         if self._training is None:
             return Best(Angles(**setup.fixed_start))
-        return best_restart(instance, self._training, setup, run, by_cost=self.shots is not None)
+        warm_start = (
+            None if self.start is None else Angles(**self._zeros(instance) | setup.fixed_start)
+        )
+        return best_restart(instance, self._training, setup, run, bool(self.shots), warm_start)
+
+    def _check_memory(self, instance: Problem, run: Run) -> None:
+        if training := self._training:
+            size = Size.at_most(instance)
+            check_memory(
+                f"the training {training.name} of {size.n_spins:,} spins on {run.threads} threads",
+                training.bytes_needed(size, self.restarts or 1, run.threads),
+                "use fewer threads, or a method such as RecursiveStarGreedy",
+            )
 
     def _solution(self, instance: Problem, units: Units, exact: Evaluator, best: Best) -> Solution:
         """What is known without the device."""
@@ -150,6 +175,7 @@ class AnsatzMethod(DeviceUse):
         """The angles that `colour` ends with, found without the device."""
         if self._training and self._training.uses_shots:
             raise InputError(f"the training {self._training.name} has no angles until it has run")
+        self._check_memory(instance, run)
         units = Units(instance)
         return units.angles(self._best(instance, units, self._setup(instance, units), run).angles)
 
@@ -178,14 +204,11 @@ class AnsatzMethod(DeviceUse):
         )
 
     def _fixed_start(self, instance: Problem) -> Angles:
-        shapes = self._ansatz.shapes(Size.of(model_of(instance)), self.depth)
-        fixed = {group: np.zeros(shapes[group]) for group in self.freeze}
-        for angles in (self._default_start(instance), self.start or Angles(None)):
-            fixed |= {group: values.copy() for group, values in groups_of(in_numpy(angles)).items()}
-        for group, values in fixed.items():
-            if values.shape != shapes.get(group) or not np.isfinite(values).all():
-                wanted = f"finite and of shape {shapes[group]}" if group in shapes else "None"
-                raise InputError(
-                    f"start.{group} must be {wanted} here, not of shape {values.shape}"
-                )
+        fixed = {g: zeros for g, zeros in self._zeros(instance).items() if g in self.freeze}
+        fixed |= groups_of(self._default_start(instance))
+        fixed |= groups_of(start_angles(self.start, instance, self._ansatz, self.depth))
         return Angles(None)._replace(**fixed)
+
+    def _zeros(self, instance: Problem) -> dict[str, NDArray[np.float64]]:
+        shapes = self._ansatz.shapes(Size.of(model_of(instance)), self.depth)
+        return {group: np.zeros(shape) for group, shape in shapes.items()}

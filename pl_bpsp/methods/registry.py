@@ -6,6 +6,7 @@ from pl_bpsp.methods.settings import method_name
 from pl_bpsp.methods.variational import QAOA, XQAOA
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.lbfgs import LBFGS
+from pl_bpsp.training.mean_field import MeanField
 from pl_bpsp.training.on_device import SPSA, ParameterShift
 
 METHODS: dict[str, type] = {
@@ -22,4 +23,6 @@ METHODS: dict[str, type] = {
         classical.SimulatedAnnealing,
     )
 }
-TRAININGS: dict[str, type] = {kind.name: kind for kind in (Annealed, LBFGS, ParameterShift, SPSA)}
+TRAININGS: dict[str, type] = {
+    kind.name: kind for kind in (MeanField, Annealed, LBFGS, ParameterShift, SPSA)
+}

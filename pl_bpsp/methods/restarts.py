@@ -1,5 +1,7 @@
 """Run a training, and keep the best of its restarts."""
 
+import math
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ import numpy as np
 from pl_bpsp._checks import brief
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size, in_numpy
-from pl_bpsp.errors import InputError
+from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.evaluators.base import Evaluator, Measurement
 from pl_bpsp.problem import Problem, Spins, energy_of
 from pl_bpsp.records.history import History
@@ -30,24 +32,46 @@ def best_restart(
     setup: TrainingSetup[Evaluator],
     run: Run,
     by_cost: bool,
+    warm_start: Angles | None,
 ) -> Best:
-    """The best by its spins' energy on `instance`, or by its cost if it is going to be sampled."""
-    evaluator, energies = setup.evaluator, []
-    best, lowest = None, (np.inf, np.inf)
-    for angles, history, correlations in _checked_restarts(training, setup, run):
-        spins, energy = None, 0.0
-        if not training.uses_shots:
+    """The best by its spins' energy on `instance`, or by its cost if it is going to be sampled.
+
+    If the `warm_start` is better than every restart, it is kept, with a warning.
+    """
+    evaluator = setup.evaluator
+
+    def judged(trained: Trained) -> tuple[Best, float, float]:
+        """With its spins' energy, and its cost."""
+        angles, history, correlations, spins = trained
+        if spins is None and not training.uses_shots:
             if correlations is None:
                 correlations = evaluator.measure(angles).correlations
             spins = evaluator.spins(Measurement.of(evaluator.model, correlations))
-            energies.append(energy := energy_of(instance, spins))
+        energy = 0 if spins is None else energy_of(instance, spins)
         cost = history.cost[-1] if history else evaluator.measure(angles).energy
-        rank = 0 if by_cost else energy, cost
-        if best is None or rank < lowest:
-            best, lowest = Best(angles, history, spins), rank
+        return Best(angles, history, spins), energy, cost
+
+    best, lowest, energies = None, (np.inf, np.inf), []
+    for candidate, energy, cost in map(judged, _checked_restarts(training, setup, run)):
+        energies.append(energy)
+        if (rank := (0 if by_cost else energy, cost)) < lowest or best is None:
+            best, lowest = candidate, rank
     if best is None:
         raise InputError(f"{type(training).__name__}.train must yield at least one Trained")
-    return best._replace(restart_energies=energies or None)
+    if training.uses_shots:
+        return best
+    if warm_start is not None:
+        start, energy, cost = judged(Trained(warm_start))
+        if _is_clearly_below(cost, lowest[1]) if by_cost else energy < lowest[0]:
+            notice = f"the training {training.name} ended above its start, so the start is kept"
+            warnings.warn(notice, BPSPWarning, stacklevel=5)
+            best = start._replace(history=best.history)
+    return best._replace(restart_energies=energies)
+
+
+def _is_clearly_below(exact: float, trained: float) -> bool:
+    """A training's own cost may have only single precision."""
+    return exact < trained and not math.isclose(exact, trained, rel_tol=1e-5, abs_tol=1e-5)
 
 
 def _checked_restarts(
@@ -64,4 +88,4 @@ def _checked_restarts(
             if not np.allclose(getattr(angles, group), setup.fixed_start[group]):
                 raise InputError(f"{hook} moved {group}, which is frozen; train only setup.free")
         history = trained.history and History(*(np.asarray(a, float) for a in trained.history))
-        yield Trained(angles, history, trained.correlations)
+        yield trained._replace(angles=angles, history=history)

@@ -8,7 +8,8 @@ import numpy as np
 
 from pl_bpsp import __version__
 from pl_bpsp._checks import brief, check_integer
-from pl_bpsp._run import Run, fresh_seed, usable_cores
+from pl_bpsp._machine import usable_cores
+from pl_bpsp._run import Run, fresh_seed
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
@@ -16,7 +17,8 @@ from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.device_use import DeviceUse
 from pl_bpsp.methods.settings import method_name, settings_of
 from pl_bpsp.methods.variational import XQAOA
-from pl_bpsp.problem import Problem, canonical, model_of
+from pl_bpsp.problem import Problem, canonical
+from pl_bpsp.problem.kinds import checked_problem
 from pl_bpsp.records.result import Result
 from pl_bpsp.records.solution import Solution
 from pl_bpsp.records.usage import Usage
@@ -106,7 +108,7 @@ def _prepare(
     threads: int | None,
     progress: Callable[[float], object] | None,
 ) -> Run:
-    model_of(instance)
+    checked_problem(instance)
     check_method(method)
     if seed is not None:
         check_integer("seed", seed, 0)

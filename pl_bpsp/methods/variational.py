@@ -10,12 +10,16 @@ from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.catalogue import LIGHTNING
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
+from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.problem import Problem
 from pl_bpsp.training.annealed import Annealed
+from pl_bpsp.training.base import Training
 from pl_bpsp.training.choice import as_training
 from pl_bpsp.training.lbfgs import LBFGS
+from pl_bpsp.training.mean_field import MeanField
 
+_DEFAULTS = MeanField(), Annealed(), LBFGS()
 _RESTARTS_THROUGH_A_QNODE = 4
 
 
@@ -24,18 +28,22 @@ class XQAOA(AnsatzMethod):
     """The expressive QAOA, with an angle for every gate (Vijendran et al., arXiv:2302.04479).
 
     The colouring is read from the trained state's correlations, or is the best of the shots if
-    there are any. No local search follows.
+    there are any. No local search follows. The default training, `MeanField`, prepares a product
+    state, and so is a classical algorithm.
 
     Args:
         mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
         depth: Depth 1 trains in closed form at any size. Deeper circuits train through their QNode:
             on `device` if that is an exact local simulator, and otherwise on Lightning.
-        training: `Annealed` (the default at depth 1), `LBFGS` (the default above it), `Optax` or
-            a bare Optax optimiser; or `ParameterShift` or `SPSA`, which train on the device; or
-            your own `Training`.
-        restarts: By default 32 for `Annealed`, 100 for `LBFGS` and 8 for `Optax`, but at most 4
-            above depth 1; and 1 on a device, or where a full `start` leaves nothing random.
-        start: The first angles. The training draws the groups that are None.
+        training: By default the first of `MeanField`, `Annealed` and `LBFGS` that can train the
+            circuit. It may also be `Optax` or a bare Optax optimiser, `ParameterShift` or `SPSA`,
+            which train on the device, or your own `Training`.
+        restarts: By default 32 for `MeanField` and `Annealed`, 100 for `LBFGS` and 8 for `Optax`,
+            but at most 4 above depth 1; and 1 on a device, or where a full `start` leaves nothing
+            random.
+        start: The first `Angles`, of which the training draws the groups that are None. Or a
+            colouring to start at: a result, n spins, 2n colours, or a string of r and b. Unless
+            the training runs on a device, the result is never worse than the start.
         freeze: Groups, such as ``("gamma",)``, that stay at their `start`, or else at zero.
         callback: Called with a `Step` at every step of every restart. It limits training to
             one thread.
@@ -56,16 +64,22 @@ class XQAOA(AnsatzMethod):
     def _ansatz(self) -> Ansatz:
         return Ansatz(self.mixer)
 
+    def _chosen_training(self) -> Training[Evaluator] | None:
+        # `dataclasses.replace` hands a default on, and the new settings may need another one.
+        if self.training is None or any(self.training is default for default in _DEFAULTS):
+            return next(default for default in _DEFAULTS if not self._objection(default))
+        return self._training
+
     def __post_init__(self) -> None:
-        if self.training is None:
-            object.__setattr__(self, "training", Annealed() if self.depth == 1 else LBFGS())
         super().__post_init__()
         if self.restarts is None:
             object.__setattr__(self, "restarts", self._default_restarts())
 
     def _default_restarts(self) -> int:
         training = as_training(self.training)
-        drawn = [g for g in self._ansatz.groups if getattr(self.start, g, None) is None]
+        drawn = self._ansatz.groups if self.start is None else ()
+        if isinstance(self.start, Angles):
+            drawn = tuple(g for g in self._ansatz.groups if getattr(self.start, g) is None)
         if set(drawn) <= set(self.freeze) and not training.is_noisy:
             return 1
         usual = training.default_restarts

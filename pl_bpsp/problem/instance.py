@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._machine import check_memory
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.ising import IsingModel, Spins, as_signs
 from pl_bpsp.problem.pairing import describe_offenders, is_paired
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 MAX_MODELS = 5_000_000
+_BYTES_PER_MODEL = 150
 
 
 class Instance:
@@ -50,7 +52,10 @@ class Instance:
             raise InputError(f"labels must be hashable, such as str or int ({error})") from None
         if not cars or not is_paired(np.bincount(models)).all():
             raise InputError(describe_offenders(cars))
-        self.labels: tuple[Hashable, ...] = tuple(index)
+        self._hold(tuple(index), models)
+
+    def _hold(self, labels: tuple[Hashable, ...], models: NDArray[np.int64]) -> None:
+        self.labels: tuple[Hashable, ...] = labels
         self.models: NDArray[np.int64] = models
         # Models are numbered as they appear, so a first car is one that raises the maximum.
         self.is_first: NDArray[np.bool_] = np.diff(np.maximum.accumulate(models), prepend=-1) > 0
@@ -62,7 +67,15 @@ class Instance:
         check_integer("n_models", n_models, 1, MAX_MODELS)
         if seed is not None:
             check_integer("seed", seed, 0)
-        return cls(np.random.default_rng(seed).permutation(2 * n_models) // 2)
+        check_memory(f"a line of {n_models:,} models", _BYTES_PER_MODEL * n_models, "draw fewer")
+        cars = np.random.default_rng(seed).permutation(2 * n_models) // 2
+        # The constructor would number the models one by one, which takes ten times as long.
+        positions, first = np.arange(len(cars)), np.full(n_models, len(cars))
+        np.minimum.at(first, cars, positions)
+        first = first[cars]
+        is_first, line = first == positions, cls.__new__(cls)
+        line._hold(tuple(cars[is_first].tolist()), (np.cumsum(is_first) - 1)[first])
+        return line
 
     @property
     def n_models(self) -> int:

@@ -12,12 +12,10 @@ from pl_bpsp.problem.ising import IsingModel, Spins, as_signs, check_tidy
 Problem = Instance | IsingModel
 
 
-def model_of(problem: object) -> IsingModel:
-    """The problem's Ising model. Raises if it is no problem."""
-    if isinstance(problem, Instance):
-        return problem.ising()
+def checked_problem(problem: object) -> Problem:
     if isinstance(problem, IsingModel):
         check_tidy(problem)
+    if isinstance(problem, Instance | IsingModel):
         return problem
     raise InputError(
         f"instance must be an Instance or an IsingModel, not {brief(problem)}; build one with "
@@ -25,11 +23,17 @@ def model_of(problem: object) -> IsingModel:
     )
 
 
+def model_of(problem: object) -> IsingModel:
+    """The problem's Ising model. Raises if it is no problem."""
+    problem = checked_problem(problem)
+    return problem.ising() if isinstance(problem, Instance) else problem
+
+
 def line_of(problem: object, user: str) -> Instance:
     """The problem itself, if it is a line. `user` names who needs one, for the error."""
     if isinstance(problem, Instance):
         return problem
-    model_of(problem)
+    checked_problem(problem)
     raise InputError(
         f"{user} needs a line of cars, and this is an Ising model; XQAOA, QAOA, RQAOA, Exact and "
         "SimulatedAnnealing solve any model, and their results have spins and an energy"

@@ -9,6 +9,7 @@ from pl_bpsp.records.record import Record
 # Vermilion and blue from Okabe and Ito's palette, which colour-blind readers can tell apart.
 RED, BLUE = "#D55E00", "#0072B2"
 _MOST_MODELS_SHOWN = 40
+_REMARKS = {"mean-field": " (a product state, so this is a classical algorithm)"}
 _ANSI = {1: "\x1b[97;48;5;166m", -1: "\x1b[97;48;5;25m"}
 
 
@@ -41,6 +42,9 @@ def _is_maxcut(model: IsingModel) -> bool:
 
 def summary(result: Record, in_colour: bool) -> str:
     lines = [f"{headline(result)} (seed {result.seed}, {result.seconds:.2f} s)"]
+    if isinstance(training := result.settings.get("training"), dict):
+        name = training.get("name")
+        lines.append(f"training: {name}{_REMARKS.get(str(name), '')}")
     digits, unit = (".3f", " swaps") if isinstance(result.instance, Instance) else (".6g", "")
     if result.expectation is not None:
         lines.append(f"exact expectation: {result.expectation:{digits}}{unit}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -9,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import check_integer
-from pl_bpsp._run import usable_cores
-from pl_bpsp.errors import InputError
+from pl_bpsp._machine import usable_cores
+from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.solving import check_method
 from pl_bpsp.problem import Problem
@@ -32,6 +33,11 @@ if TYPE_CHECKING:
 
 # Enough waiting tasks to keep every worker busy, and few enough to keep their instances in memory.
 _QUEUED_PER_THREAD = 16
+_NEW_DEFAULT = "training=mean-field"
+_OLD_DEFAULT_NOTICE = (
+    "has rows of plain xqaoa, which were trained by Annealed. Mean-field rows are kept apart from "
+    "them; to continue them, ask for xqaoa:training=annealed"
+)
 
 
 @dataclass(frozen=True)
@@ -109,6 +115,8 @@ def sweep(
         keys = {task.key for task in every_task()}
         missing = keys - log.finished
         total, failures = len(missing), []
+        if missing and "xqaoa" in log.labels and any(_NEW_DEFAULT in e.label for e in entries):
+            warnings.warn(f"{out} {_OLD_DEFAULT_NOTICE}", BPSPWarning, stacklevel=2)
         if missing:
             from pl_bpsp.sweeps.cluster import connect
 

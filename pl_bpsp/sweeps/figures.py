@@ -99,7 +99,8 @@ def _pairs(groups: Groups) -> Iterator[tuple[str, str]]:
     """The paper's three pairs, with whichever XQAOA is there, and ours against annealing."""
     stand_ins = ([label for label in groups if label.startswith(p)] for p in (paper.XQAOA, "xqaoa"))
     xqaoa = next((min(labels) for labels in stand_ins if labels), paper.XQAOA)
-    pairs = [*combinations((paper.RSG, paper.RQAOA, xqaoa), 2), ("simulated-annealing", "xqaoa")]
+    pairs = list(combinations((paper.RSG, paper.RQAOA, xqaoa), 2))
+    pairs += [("simulated-annealing", f"xqaoa training={t}") for t in ("annealed", "mean-field")]
     return ((x, y) for x, y in pairs if x in groups and y in groups)
 
 

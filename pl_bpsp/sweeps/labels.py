@@ -9,6 +9,7 @@ from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.settings import method_name, settings_of
+from pl_bpsp.sweeps.log import Row
 
 _LONGEST_VALUE = 40
 
@@ -33,6 +34,15 @@ def method_label(method: Method) -> str:
     return " ".join(words)
 
 
+def current_label(row: Row) -> str:
+    """A stored row's label as it is today. In older logs, XQAOA's default training is unnamed."""
+    name, *settings = row["label"].split(" ")
+    training = row["settings"].get("training")
+    if name == "xqaoa" and training and not any(s.startswith("training=") for s in settings):
+        settings.insert(0, f"training={training['name']}")
+    return " ".join([name, *settings])
+
+
 def _flat_settings(method: object) -> dict[str, Any]:
     """A training's fields stand beside its method's, as they do on the command line."""
     settings = settings_of(method, lambda value: f"<{_fingerprint(value)[:6]}>")
@@ -48,6 +58,7 @@ def _usual_settings(method: Method) -> dict[str, Any]:
     if isinstance(method, AnsatzMethod) and method.training:
         for field in fields(method.training) if is_dataclass(method.training) else ():
             usual[field.name] = None if field.default is MISSING else field.default
+        usual["training"] = None  # Defaults change between releases, so it is always named.
         usual["restarts"] = replace(method, restarts=None).restarts
     return usual
 

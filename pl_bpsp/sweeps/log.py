@@ -37,6 +37,7 @@ class Log:
         self._path, self._file = path, file
         content = _content(path)
         rows, self._size = _parse(content, path)
+        self.labels = {row["label"] for row in rows}
         self.finished = {row["task"] for row in rows}
         file.truncate(self._size)
         if self._size and not content[: self._size].endswith(b"\n"):

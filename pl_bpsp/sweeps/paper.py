@@ -6,7 +6,8 @@ RSG, RQAOA, XQAOA = "recursive-star-greedy", "rqaoa", "xqaoa training=lbfgs"
 """The labels of the three methods that the paper compares in pairs."""
 
 _HEURISTICS = ("red-first", "greedy", "recursive-greedy", RSG)
-_METHODS = (*_HEURISTICS, RQAOA, "xqaoa:training=lbfgs", "xqaoa", "simulated-annealing")
+_XQAOAS = ("xqaoa:training=lbfgs", "xqaoa:training=annealed", "xqaoa")
+_METHODS = (*_HEURISTICS, RQAOA, *_XQAOAS, "simulated-annealing")
 LARGE_SIZES = (128, 256, 512, 1024, 2048, 4096)
 
 

@@ -6,6 +6,7 @@ from operator import itemgetter
 from statistics import fmean, median, stdev
 from typing import Any
 
+from pl_bpsp.sweeps.labels import current_label
 from pl_bpsp.sweeps.log import Row, is_of_a_line
 from pl_bpsp.sweeps.paper import published_ratio
 
@@ -25,7 +26,7 @@ def grouped(rows: Iterable[Row]) -> Groups:
 
 
 def _distinct(rows: Iterable[Row]) -> list[Row]:
-    return list({row["task"]: row for row in rows}.values())
+    return list({row["task"]: row | {"label": current_label(row)} for row in rows}.values())
 
 
 def models_table(rows: Iterable[Row]) -> list[list[Any]]:

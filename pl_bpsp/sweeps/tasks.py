@@ -15,7 +15,8 @@ from pl_bpsp.files.reading import read_document
 from pl_bpsp.files.tables import Choice
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.solving import solve
-from pl_bpsp.problem import MAX_MODELS, Instance, Problem, model_of
+from pl_bpsp.problem import MAX_MODELS, Instance, Problem
+from pl_bpsp.problem.kinds import checked_problem
 from pl_bpsp.records.storage import format_for, headline_fields
 from pl_bpsp.sweeps.labels import digest, method_digest, method_label
 from pl_bpsp.sweeps.log import Row
@@ -81,7 +82,7 @@ def given_cases(instances: Sequence[Problem] | Mapping[str, Problem], seed: int)
     if not isinstance(instances, Mapping):
         instances = {f"#{index}": instance for index, instance in enumerate(instances)}
     for instance in instances.values():
-        model_of(instance)
+        checked_problem(instance)
     return [
         Case(instance, str(name), _seed_from(seed, int(_instance_digest(instance), 16)))
         for name, instance in instances.items()

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import brief, check_integer, check_real
 from pl_bpsp._run import Run
+from pl_bpsp.ansatz.angles import Size
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.training.base import Trained, Training, TrainingSetup
+from pl_bpsp.training.batches import batch_threads
 
 # θ couples two spins' products and is stiffer than the mixer angles, so it moves more gently.
 _GAMMA_RATE = 0.3
@@ -23,7 +25,7 @@ _SETTLING_RULE = (0.4, 0.75, 0.0)
 
 @dataclass(frozen=True)
 class Annealed(Training[Evaluator]):
-    """Noisy momentum descent under a fading transverse field, in a fused CPU kernel. Depth 1 only.
+    """Train all of XQAOA₁'s angles by noisy momentum descent under a fading transverse field.
 
     The gate angles θ, 2β and 2α start near zero and follow::
 
@@ -70,10 +72,14 @@ class Annealed(Training[Evaluator]):
                 check_real(name, end, zero=True, below=100)
             object.__setattr__(self, name, tuple(ends))
 
-    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.batches import train_in_batches
+    def bytes_needed(self, size: Size, restarts: int, threads: int) -> int:
+        for_each_batch = 700 * size.n_spins + 400 * size.n_terms + 256 * self.steps
+        return (batch_threads(restarts, threads) + 1) * for_each_batch
 
-        return train_in_batches(setup, run, *self._schedule(setup))
+    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
+        from pl_bpsp.training.annealers import anneal
+
+        return anneal(setup, run, *self._schedule(setup))
 
     def _schedule(
         self, setup: TrainingSetup[Evaluator]

@@ -1,11 +1,12 @@
-"""Translate between a circuit's angles and the annealing kernels' rows of gate angles."""
+"""Run restarts through the annealing kernels, whose rows are gate angles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size
 from pl_bpsp.ansatz.gates import MIXERS, angle_scales
 from pl_bpsp.evaluators.base import Evaluator
@@ -17,13 +18,41 @@ from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import Factors
 from pl_bpsp.problem.ising import at_spins, term_coefficients, term_pairs, typical_force
 from pl_bpsp.problem.layout import edge_gaps, line_layout
-from pl_bpsp.records.history import History
-from pl_bpsp.training.base import TrainingSetup
+from pl_bpsp.records.history import History, Step
+from pl_bpsp.training.base import Trained, TrainingSetup
+from pl_bpsp.training.batches import in_batches, stretches
 
 Advance = Callable[[Floats, Floats, Floats], Floats]
 """Takes a kernel's schedule, fields and history, and returns its rows of correlations."""
 
 _SPREAD = 0.02
+_WORK_PER_CALL = 2_000_000  # About 50 ms.
+
+
+def anneal(
+    setup: TrainingSetup[Evaluator], run: Run, rules: Floats, fields: Floats
+) -> Iterator[Trained]:
+    annealer = annealer_for(setup)
+    stride = 1 if setup.callback else _WORK_PER_CALL // annealer.work_per_step
+
+    def train(restarts: range, rng: np.random.Generator, share: float) -> Iterator[Trained]:
+        state, advance = annealer.begin(rng)
+        log = lanes.zeros(len(rules), 1 + rules.shape[1])
+        for steps in stretches(len(rules), stride, run, share):
+            before = state.angles.copy() if setup.callback else state.angles
+            correlations = advance(rules[steps], fields[steps], log[steps])
+            if setup.callback:
+                for lane, restart in enumerate(restarts):
+                    cost, norm = (float(part[0]) for part in annealer.history(log[steps], lane))
+                    angles = annealer.angles(before, lane)
+                    setup.callback(Step(restart, steps.start, cost, norm, angles))
+        rows, correlations = state.angles, correlations[annealer.rows["gamma"]]
+        return (
+            Trained(annealer.angles(rows, lane), annealer.history(log, lane), correlations[:, lane])
+            for lane in range(len(restarts))
+        )
+
+    return in_batches(setup, run, train)
 
 
 class Annealer(ABC):

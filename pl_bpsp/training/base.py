@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import hyphenated
 from pl_bpsp._run import Run
-from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.problem import Spins
 from pl_bpsp.records.history import History, Step
 
 _Evaluator = TypeVar("_Evaluator", bound=Evaluator, covariant=True)
@@ -26,11 +27,13 @@ class Trained(NamedTuple):
         angles: Where it ended.
         history: How it got there.
         correlations: Those of ``Evaluator.measure``, if the training has them at no extra cost.
+        spins: If the angles prepare a single basis state, its spins. That saves reading them off.
     """
 
     angles: Angles
     history: History | None = None
     correlations: NDArray[np.floating] | None = None
+    spins: Spins | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,18 @@ class Training(ABC, Generic[_Evaluator]):
     @abstractmethod
     def train(self, setup: TrainingSetup[_Evaluator], run: Run) -> Iterable[Trained]:
         """Yield each restart, in order. Draw all randomness from ``run.seed``."""
+
+    def objection(self, ansatz: Ansatz, frozen: tuple[str, ...], start: Angles) -> str | None:
+        """Why it cannot train with this ``ansatz.mixer``, these frozen groups or this start."""
+        return None
+
+    def bytes_needed(self, size: Size, restarts: int, threads: int) -> int:
+        """About how much memory it takes, so that a run that cannot fit is refused at once.
+
+        The default suits a JAX optimiser. `size` has ``n_spins``, and ``n_terms`` for the edges
+        and fields.
+        """
+        return min(restarts, threads) * 500 * sum(size)
 
     def circuits_sent(self, setup: TrainingSetup[Evaluator]) -> int | None:
         """The most circuits that `train` sends to the device, or None if that is not known.

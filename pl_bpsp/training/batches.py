@@ -1,54 +1,37 @@
-"""Run restarts through an annealing kernel, 16 to a batch and one batch to a thread."""
+"""Run restarts through a SIMD kernel, 16 to a batch and one batch to a thread."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-from pl_bpsp._checks import check_memory
+import numpy as np
+
 from pl_bpsp._run import Run, in_threads
 from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.kernels import lanes
-from pl_bpsp.kernels.lanes import Floats
-from pl_bpsp.records.history import Step
-from pl_bpsp.training.annealers import annealer_for
+from pl_bpsp.kernels import WIDTH
 from pl_bpsp.training.base import Trained, TrainingSetup, restart_generator, usable_threads
 
-_WORK_PER_CALL = 2_000_000  # About 50 ms, after which Ctrl-C and progress get their turn.
-_BYTES_PER_SPIN, _BYTES_PER_TERM = 700, 400
+Batch = Callable[[range, np.random.Generator, float], Iterable[Trained]]
+"""Trains some restarts, given their generator and their share of the whole run."""
 
 
-def train_in_batches(
-    setup: TrainingSetup[Evaluator], run: Run, rules: Floats, fields: Floats
-) -> Iterator[Trained]:
-    model, n_batches = setup.evaluator.model, -(-setup.restarts // lanes.WIDTH)
-    threads = min(usable_threads(setup, run), n_batches)
-    size = _BYTES_PER_SPIN * model.n_spins + _BYTES_PER_TERM * len(model.edges)
-    check_memory(
-        f"annealed training of {model.n_spins:,} spins on {threads} threads",
-        (threads + 1) * (size + 16 * lanes.WIDTH * len(rules)),
-        "use restarts=16, or a classical method",
-    )
-    annealer = annealer_for(setup)
-    stride = 1 if setup.callback else max(1, _WORK_PER_CALL // annealer.work_per_step)
+def batch_threads(restarts: int, threads: int) -> int:
+    return min(threads, -(-restarts // WIDTH))
 
-    def train(batch: int) -> Iterator[Trained]:
-        restarts = range(setup.restarts)[batch * lanes.WIDTH :][: lanes.WIDTH]
-        state, advance = annealer.begin(restart_generator(run, batch))
-        log = lanes.zeros(len(rules), 1 + rules.shape[1])
-        for first in range(0, len(rules), stride):
-            steps = slice(first, first + stride)
-            before = state.angles.copy() if setup.callback else state.angles
-            correlations = advance(rules[steps], fields[steps], log[steps])
-            if setup.callback:
-                for lane, restart in enumerate(restarts):
-                    cost, norm = (float(part[0]) for part in annealer.history(log[steps], lane))
-                    setup.callback(Step(restart, first, cost, norm, annealer.angles(before, lane)))
-            run.advance(len(rules[steps]) / len(rules) / n_batches)
-        angles, correlations = state.angles, correlations[annealer.rows["gamma"]]
-        return (
-            Trained(
-                annealer.angles(angles, lane), annealer.history(log, lane), correlations[:, lane]
-            )
-            for lane in range(len(restarts))
-        )
 
-    for batch in in_threads(run, train, range(n_batches), threads):
+def in_batches(setup: TrainingSetup[Evaluator], run: Run, train: Batch) -> Iterator[Trained]:
+    firsts = range(0, setup.restarts, WIDTH)
+
+    def one(first: int) -> Iterable[Trained]:
+        restarts = range(setup.restarts)[first : first + WIDTH]
+        return train(restarts, restart_generator(run, first // WIDTH), 1 / len(firsts))
+
+    threads = batch_threads(setup.restarts, usable_threads(setup, run))
+    for batch in in_threads(run, one, firsts, threads):
         yield from batch
+
+
+def stretches(n_steps: int, longest: int, run: Run, share: float) -> Iterator[slice]:
+    """The steps of each call of a kernel. Between calls, Ctrl-C and progress get their turn."""
+    length = max(1, min(longest, n_steps // 2))
+    for first in range(0, n_steps, length):
+        yield slice(first, first + length)
+        run.advance(share * min(length, n_steps - first) / n_steps)

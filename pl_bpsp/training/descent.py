@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_memory
 from pl_bpsp._run import Run, in_threads
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
@@ -21,7 +20,6 @@ from pl_bpsp.training.base import Trained, TrainingSetup, restart_generator, usa
 
 _STEPS_PER_CALL = 512
 _ANGLES_PER_CALL = 3_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.
-_BYTES_PER_ANGLE = 500
 
 
 class Point(NamedTuple):
@@ -50,8 +48,6 @@ def descend(
 ) -> Iterator[Trained]:
     evaluator, threads = setup.evaluator, min(usable_threads(setup, run), setup.restarts)
     size = evaluator.model.n_spins + len(evaluator.model.edges)
-    needed = threads * _BYTES_PER_ANGLE * size
-    check_memory(f"training {evaluator.model.n_spins:,} spins", needed, "use a classical method")
     landscape = evaluator.landscape(in_any_layout)
     stride = _ANGLES_PER_CALL // size + 1 if evaluator.is_pure_jax and not setup.callback else 1
     # Threads do not inherit a `jax.enable_x64` context.

@@ -100,8 +100,8 @@ def test_bad_settings_name_the_cause(build, message):
     "method", [bpsp.XQAOA(), bpsp.XQAOA(training=bpsp.LBFGS()), bpsp.Exact()], ids=repr
 )
 def test_a_method_beyond_the_machines_memory_is_refused(method, monkeypatch):
-    monkeypatch.setattr("pl_bpsp._checks.machine_memory", lambda: 2**20)
-    with pytest.raises(bpsp.InputError, match="of memory"):
+    monkeypatch.setattr("pl_bpsp._machine.machine_memory", lambda: 2**20)
+    with pytest.raises(bpsp.InputError, match=r"spins.* of memory"):
         bpsp.solve(bpsp.Instance.random(2000, 0), method)
 
 

@@ -90,3 +90,9 @@ def test_memory_is_linear():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000 * 5_000
+
+
+def test_a_random_line_is_what_the_constructor_makes_of_its_shuffle():
+    drawn = bpsp.Instance.random(300, seed=7)
+    built = bpsp.Instance(np.random.default_rng(7).permutation(600) // 2)
+    assert (drawn, drawn.is_first.tolist()) == (built, built.is_first.tolist())

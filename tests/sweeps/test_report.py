@@ -53,10 +53,10 @@ def test_labels_name_what_differs_from_the_default():
         bpsp.XQAOA(training=bpsp.Annealed(steps=5), freeze="gamma"),
     ]
     assert [entry_for(method).label for method in methods] == [
-        "xqaoa",
+        "xqaoa training=mean-field",
         "xqaoa training=lbfgs",
         "xqaoa training=lbfgs restarts=32",
-        "xqaoa steps=5 freeze=gamma",
+        "xqaoa training=annealed steps=5 freeze=gamma",
     ]
 
 

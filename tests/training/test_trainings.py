@@ -15,12 +15,14 @@ from tests.support import MIXERS, MODELS, PAPER, assert_close, flat, optimum, ra
 
 LINE = bpsp.Instance.random(60, seed=0)
 TRAININGS = [bpsp.Annealed(steps=30), bpsp.LBFGS(steps=30), bpsp.Optax(optax.adamw(0.1), steps=30)]
-every_training = pytest.mark.parametrize("training", TRAININGS, ids=lambda training: training.name)
+of_all_angles = pytest.mark.parametrize("training", TRAININGS, ids=lambda training: training.name)
 
 
-def test_the_default_beats_the_papers_ratio_by_far():
-    ratios = [bpsp.solve(bpsp.Instance.random(1024, seed), seed=seed).ratio for seed in range(4)]
-    assert np.mean(ratios) < 0.28
+@pytest.mark.parametrize(("training", "bound"), [(None, 0.275), (bpsp.Annealed(), 0.28)])
+def test_noisy_trainings_beat_the_papers_ratio_by_far(training, bound):
+    method = bpsp.XQAOA(training=training)
+    ratios = [bpsp.solve(bpsp.Instance.random(1024, s), method, seed=s).ratio for s in range(4)]
+    assert np.mean(ratios) < bound
 
 
 def test_lbfgs_reproduces_the_papers_ratio():
@@ -33,7 +35,7 @@ def test_lbfgs_reproduces_the_papers_ratio():
 
 @pytest.mark.parametrize("mixer", MIXERS)
 def test_the_results_angles_give_its_expectation(x64, mixer):
-    result = bpsp.solve(PAPER, bpsp.XQAOA(mixer=mixer), seed=0)
+    result = bpsp.solve(PAPER, bpsp.XQAOA(mixer=mixer, training=bpsp.Annealed()), seed=0)
     assert_close(bpsp.xqaoa_qnode(PAPER, mixer=mixer)(result.angles), result.expectation)
     assert result.history.cost[-1] == pytest.approx(result.expectation, abs=1e-4)
     assert result.expectation < PAPER.ising().offset - 1
@@ -48,7 +50,7 @@ def test_a_short_training_is_not_polished_afterwards():
     assert instance.swaps(result.spins * (1 - 2 * np.eye(300, dtype=int))).min() < result.swaps
 
 
-@every_training
+@pytest.mark.parametrize("training", [*TRAININGS, bpsp.MeanField(steps=30)])
 def test_a_restart_depends_on_neither_threads_nor_other_restarts(training):
     def run(restarts, threads):
         return bpsp.solve(
@@ -62,18 +64,17 @@ def test_a_restart_depends_on_neither_threads_nor_other_restarts(training):
     assert alone.swaps == alone.restart_swaps.min() < alone.restart_swaps.max()
 
 
-def test_memory_does_not_grow_with_restarts():
+@pytest.mark.parametrize("training", [bpsp.Annealed(steps=1), bpsp.MeanField(steps=1)], ids=repr)
+def test_memory_does_not_grow_with_restarts(training):
     def peak(restarts):
         tracemalloc.start()
-        bpsp.solve(
-            instance, bpsp.XQAOA(training=bpsp.Annealed(steps=1), restarts=restarts), threads=1
-        )
+        bpsp.solve(instance, bpsp.XQAOA(training=training, restarts=restarts), threads=1)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
 
     instance = bpsp.Instance.random(2000, seed=0)
-    bpsp.solve(PAPER)
+    peak(1)
     assert peak(320) < 1.3 * peak(48)
 
 
@@ -87,7 +88,7 @@ def test_lbfgs_does_not_recompile_for_another_instance_of_the_same_size(caplog):
             assert ("Compiling" in caplog.text) == (count == 0)
 
 
-@every_training
+@of_all_angles
 def test_start_freeze_history_and_callback(training):
     start, steps = bpsp.random_angles(LINE, seed=1), []
     method = bpsp.XQAOA(
@@ -106,7 +107,8 @@ def test_start_freeze_history_and_callback(training):
 
 
 def test_a_frozen_group_without_a_start_stays_at_zero():
-    assert not bpsp.solve(LINE, bpsp.XQAOA(freeze=("gamma",)), seed=0).angles.gamma.any()
+    method = bpsp.XQAOA(training=bpsp.Annealed(), freeze=("gamma",))
+    assert not bpsp.solve(LINE, method, seed=0).angles.gamma.any()
 
 
 def test_optax_takes_exactly_the_steps_of_a_hand_written_loop(x64):
@@ -197,7 +199,7 @@ def test_a_training_is_held_to_what_it_says_and_yields():
             bpsp.solve(PAPER, bpsp.XQAOA(training=Yields(outcomes), freeze="gamma"))
 
 
-@every_training
+@of_all_angles
 def test_a_models_scale_and_offset_do_not_change_its_training(training):
     def run(scale, offset):
         terms = model.n_spins, model.edges, scale * model.weights, offset, scale * model.fields

@@ -1,0 +1,96 @@
+"""Momentum descent on a product state's ⟨Z⟩, spin after spin, for 16 restarts at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp.kernels.compiling import kernel
+from pl_bpsp.kernels.lanes import Floats, clipped, load, prefetch, splat, store, where_equal
+
+LINKS = 4
+"""Neighbours in a block. A spin of a line has one block, so its loop never mispredicts."""
+NOISE_ROWS = 256
+"""Noise is looked up in a table that stays in the fastest cache, which beats drawing it."""
+RULE = RATE, MOMENTUM, PULL, NOISE, REBOUND, GAIN = range(6)
+_LOOK_AHEAD = 8  # Blocks, which is about one trip to main memory.
+
+
+class Network(NamedTuple):
+    """A model with its spins in the order of their visits. Fields link to one more spin, at +1.
+
+    Attributes:
+        starts: Spin u has the blocks from ``starts[u]`` up to ``starts[u + 1]``.
+        neighbours: Shape (blocks, LINKS).
+        weights: The same shape, with zeros as padding. A spin's force is Σ weight · ⟨Z⟩.
+        scales: For each spin, the slope of ⟨H⟩ along its ⟨Z⟩ for a force of 1.
+        is_large: Whether the state outgrows the caches, so that it pays to fetch ahead.
+    """
+
+    starts: NDArray[np.uint32]
+    neighbours: NDArray[np.uint32]
+    weights: Floats
+    scales: Floats
+    is_large: bool
+
+
+class State(NamedTuple):
+    """The last axis of each array runs over the restarts.
+
+    Attributes:
+        positions: The x of each spin.
+        velocities: Its momentum.
+        magnetisations: Its ⟨Z⟩, and one more row of ones.
+        noise: Shape (NOISE_ROWS, 16), of mean 0 and variance 1.
+    """
+
+    positions: Floats
+    velocities: Floats
+    magnetisations: Floats
+    noise: Floats
+
+
+@kernel
+def advance(
+    network: Network, state: State, schedule: Floats, walks: NDArray[np.int64], log: Floats
+) -> None:
+    """Take one step for each row of `schedule`.
+
+    Args:
+        schedule: Shape (steps, 6), with the columns `RULE`.
+        walks: Shape (steps, 2): where each step starts in the noise, and its odd stride.
+        log: Shape (steps, 2, 16). Receives the change of ⟨H⟩, and Σ (slope of ⟨H⟩)² · (1 − ⟨Z⟩²).
+    """
+    starts, neighbours, weights, scales, is_large = network
+    positions, velocities, magnetisations, noise = state
+    last_block = len(neighbours) - 1
+    for step in range(len(schedule)):
+        rate, momentum, pull = schedule[step, RATE], schedule[step, MOMENTUM], schedule[step, PULL]
+        heat, rebound, gain = schedule[step, NOISE], schedule[step, REBOUND], schedule[step, GAIN]
+        row, stride = walks[step, 0], walks[step, 1]
+        change = squares = splat(0)
+        for spin in range(len(scales)):
+            force = splat(0)
+            for block in range(starts[spin], starts[spin + 1]):
+                for link in range(LINKS):
+                    force += weights[block, link] * load(magnetisations, neighbours[block, link])
+                    if is_large:
+                        ahead = min(block + _LOOK_AHEAD, last_block)
+                        prefetch(magnetisations, neighbours[ahead, link])
+            row = (row + stride) % NOISE_ROWS
+            position, old = load(positions, spin), load(magnetisations, spin)
+            velocity = momentum * load(velocities, spin) + heat * load(noise, row)
+            velocity -= rate * (force + pull * position)
+            unbounded = position + velocity
+            position = clipped(unbounded)
+            new = clipped(gain * position)
+            store(positions, spin, position)
+            store(velocities, spin, where_equal(position, unbounded, velocity, rebound * velocity))
+            store(magnetisations, spin, new)
+
+            # ⟨H⟩ is linear in one spin, so this change is exact.
+            slope = scales[spin] * force
+            change += slope * (new - old)
+            squares += slope * slope * (1 - old * old)
+        store(log, 2 * step, change)
+        store(log, 2 * step + 1, squares)

@@ -1,0 +1,55 @@
+"""Where a training starts: at angles, or at a colouring."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp._checks import brief
+from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of, in_numpy
+from pl_bpsp.ansatz.gates import MIXERS
+from pl_bpsp.ansatz.products import angles_preparing
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem import Instance, Problem, model_of
+from pl_bpsp.problem.ising import as_signs
+from pl_bpsp.records.solution import Solution
+
+Start = Angles | Solution | str | Sequence[int] | NDArray[np.integer] | None
+
+
+def checked_start(start: Start, ansatz: Ansatz) -> Angles | str | tuple[int, ...] | None:
+    """In a form that a frozen method can hold, compare and store."""
+    if start is None or isinstance(start, Angles):
+        return start
+    if MIXERS[ansatz.mixer][1] is None:
+        raise InputError(
+            f"start must be Angles, not {brief(start)}: without RY gates, QAOA and the mixer 'x' "
+            "cannot start at a colouring"
+        )
+    if isinstance(start, str):
+        return start
+    signs = np.asarray(start.spins if isinstance(start, Solution) else start, dtype=object)
+    if signs.ndim != 1 or not all(np.ndim(sign) == 0 and sign in (1, -1) for sign in signs):
+        raise InputError(
+            f"start must be Angles, a result, or spins or a colouring of ±1, not {brief(start)}"
+        )
+    return tuple(map(int, signs))
+
+
+def start_angles(start: Start, instance: Problem, ansatz: Ansatz, depth: int) -> Angles:
+    """Groups that are None are left to the training."""
+    model = model_of(instance)
+    if start is None:
+        return Angles(None)
+    if not isinstance(start, Angles):
+        values = np.asarray(start)
+        is_colouring = isinstance(start, str) or values.size == 2 * model.n_spins
+        if isinstance(instance, Instance) and is_colouring:
+            values = instance.spins(start if isinstance(start, str) else values)
+        return angles_preparing(as_signs("start", values, model.n_spins), model, ansatz, depth)
+    shapes, groups = ansatz.shapes(Size.of(model), depth), groups_of(in_numpy(start))
+    for group, values in groups.items():
+        if values.shape != shapes.get(group) or not np.isfinite(values).all():
+            wanted = f"finite and of shape {shapes[group]}" if group in shapes else "None"
+            raise InputError(f"start.{group} must be {wanted} here, not of shape {values.shape}")
+    return start._replace(**{group: values.copy() for group, values in groups.items()})
