@@ -39,7 +39,7 @@ print(f"noisy IBM:   {bpsp.qaoa_qnode(line, **ibm, seed=0)(angles):.2f}")
 plans = {
     "QAOA, depth 1": bpsp.QAOA(**ibm),
     "QAOA, depth 3": bpsp.QAOA(depth=3, **ibm),
-    "XQAOA, trained locally": bpsp.XQAOA(**ibm),
+    "XQAOA, trained locally": bpsp.XQAOA(training=bpsp.Annealed(), **ibm),
     "XQAOA, by SPSA": bpsp.XQAOA(training=bpsp.SPSA(), **ibm),
     "XQAOA, by parameter shift": bpsp.XQAOA(training=bpsp.ParameterShift(), **ibm),
 }

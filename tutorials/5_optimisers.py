@@ -88,8 +88,9 @@ plt.show()
 # --------------------
 #
 # Freeze every γ at zero, and the circuit has no entangling gates left: it is 1,024 separate qubits.
+# ``MeanField``, the package's default, trains just that circuit, and is a classical algorithm.
 
-product = bpsp.solve(line, bpsp.XQAOA(freeze=("gamma",), restarts=16), seed=0)
+product = bpsp.solve(line, bpsp.XQAOA(training=bpsp.MeanField(), restarts=16), seed=0)
 assert not product.angles.gamma.any()
 for name, result in {
     "XQAOA": results["annealed"],
@@ -99,8 +100,8 @@ for name, result in {
     print(f"{name:>10}: {result.ratio:.3f}")
 
 # %%
-# The product state does about as well, and so does the classical yardstick. So 0.357 belongs to
-# L-BFGS, and our better figure belongs to annealing. Neither is evidence of a quantum advantage.
+# The product state does at least as well, and so does the classical yardstick. So 0.357 belongs to
+# L-BFGS, and our better figures belong to annealing. None is evidence of a quantum advantage.
 #
 # References
 # ----------

@@ -13,7 +13,7 @@ LINKS = 4
 NOISE_ROWS = 256
 """Noise is looked up in a table that stays in the fastest cache, which beats drawing it."""
 RULE = RATE, MOMENTUM, PULL, NOISE, REBOUND, GAIN = range(6)
-_LOOK_AHEAD = 8  # Blocks, which is about one trip to main memory.
+_LOOK_AHEAD = 16  # Blocks, which is about one trip to main memory.
 
 
 class Network(NamedTuple):

@@ -80,7 +80,7 @@ class Exact:
 
 @dataclass(frozen=True)
 class SimulatedAnnealing:
-    """Simulated annealing by the optional package ``dwave-samplers``, the strongest known peer.
+    """Simulated annealing by the optional package ``dwave-samplers``.
 
     Args:
         sweeps: Updates of each spin in one restart.
