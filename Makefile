@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs test-braket test-wheel
+.PHONY: demo test lint docs test-braket test-catalyst test-wheel
 
 demo: .venv/base
 	$(BIN)/pl-bpsp solve --random 1024 --seed 0
@@ -23,6 +23,10 @@ docs: .venv/with-docs
 test-braket: .venv-braket/ready
 	BPSP_TEST_BRAKET=1 .venv-braket/bin/pytest tests/devices/test_plugins.py
 
+# Catalyst pins the oldest JAX that we admit, so this is also the test of that bound.
+test-catalyst: .venv-catalyst/ready
+	.venv-catalyst/bin/pytest tests/habits tests/analytic/test_costs.py tests/devices/test_closed_form.py
+
 # The wheel must work away from the checkout, with all of its data files.
 test-wheel: .venv/base
 	rm -rf build
@@ -41,6 +45,11 @@ test-wheel: .venv/base
 .venv-braket/ready: setup.cfg
 	$(PYTHON) -m venv .venv-braket
 	.venv-braket/bin/pip install --quiet amazon-braket-pennylane-plugin 'pennylane>=0.45,<0.46' \
-		'jax>=0.8,<0.11' jaxopt optax numba psutil lazy-loader pytest hypothesis
+		'jax>=0.7.1,<0.10' jaxopt optax numba psutil lazy-loader pytest hypothesis
 	.venv-braket/bin/pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv-catalyst/ready: setup.cfg
+	$(PYTHON) -m venv .venv-catalyst
+	.venv-catalyst/bin/pip install --quiet --editable '.[catalyst]' pytest hypothesis
 	touch $@

@@ -7,6 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+# The tests spend their time compiling tiny programs, and not running them.
+jax.config.update("jax_disable_most_optimizations", True)
 settings.register_profile(
     "seeded",
     derandomize=True,

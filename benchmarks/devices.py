@@ -80,7 +80,10 @@ def plugins():
         "device_options": {"backend": "fake_guadalupe"},
         "shots": 4000,
     }
-    for method in (bpsp.XQAOA(training=bpsp.Annealed(), **ibm), *(bpsp.QAOA(depth=depth, **ibm) for depth in (1, 2, 3))):
+    for method in (
+        bpsp.XQAOA(training=bpsp.Annealed(), **ibm),
+        *(bpsp.QAOA(depth=depth, **ibm) for depth in (1, 2, 3)),
+    ):
         result = bpsp.solve(instance, method, seed=0)
         share = result.samples.histogram.get(optimum, 0) / 4000
         print(

@@ -4,6 +4,7 @@ from ._run import Run as Run
 from .analytic.costs import qaoa_cost as qaoa_cost
 from .analytic.costs import stack as stack
 from .analytic.costs import xqaoa_cost as xqaoa_cost
+from .analytic.flat import FlatView as FlatView
 from .analytic.observables import Observables as Observables
 from .analytic.observables import qaoa_observables as qaoa_observables
 from .analytic.observables import xqaoa_observables as xqaoa_observables
@@ -39,6 +40,7 @@ from .methods.classical import RecursiveGreedy as RecursiveGreedy
 from .methods.classical import RecursiveStarGreedy as RecursiveStarGreedy
 from .methods.classical import RedFirst as RedFirst
 from .methods.classical import SimulatedAnnealing as SimulatedAnnealing
+from .methods.reading_out import read_out as read_out
 from .methods.rqaoa import RQAOA as RQAOA
 from .methods.solving import dry_run as dry_run
 from .methods.solving import solve as solve

@@ -6,6 +6,7 @@ import shutil
 from os import PathLike
 from pathlib import Path
 
+from pl_bpsp._checks import check_path
 from pl_bpsp.errors import InputError
 
 FilePath = str | PathLike[str]
@@ -13,6 +14,7 @@ FilePath = str | PathLike[str]
 
 def check_writable(path: FilePath) -> None:
     """Refuse a destination early, before the work that would be lost."""
+    check_path("path", path)
     target = Path(path)
     try:
         is_folder = target.is_dir()

@@ -6,7 +6,8 @@ import numbers
 import re
 import reprlib
 from collections.abc import Collection
-from types import ModuleType
+from os import PathLike
+from types import ModuleType, UnionType
 
 from pl_bpsp.errors import InputError, MissingDependencyError
 
@@ -45,6 +46,20 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, not {brief(value)}")
+
+
+def check_kind(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {wanted}, not {brief(value)}")
+
+
+def check_callable(name: str, value: object) -> None:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not {brief(value)}")
+
+
+def check_path(name: str, value: object) -> None:
+    check_kind(name, value, str | PathLike, "the name of a file or a folder")
 
 
 def import_optional(module: str, package: str, purpose: str) -> ModuleType:

@@ -1,6 +1,5 @@
 """What `solve` hands to a method: a seed, the cores, and a way to report progress."""
 
-import secrets
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,10 +8,6 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
-
-
-def fresh_seed() -> int:
-    return secrets.randbits(32)
 
 
 class Run:

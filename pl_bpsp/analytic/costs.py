@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,8 +19,10 @@ from pl_bpsp._checks import brief
 from pl_bpsp.analytic.formula import ModelFormula, measured_axis, on_every_spin
 from pl_bpsp.analytic.fusion import unfused
 from pl_bpsp.analytic.graph_energy import Variables, graph_energy
+from pl_bpsp.analytic.interfaces import on_any_interface
 from pl_bpsp.analytic.line_energy import line_energy
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, groups_of
+from pl_bpsp.ansatz.arguments import gathered, signature_of
 from pl_bpsp.ansatz.arrays import Tensor, as_array, namespace
 from pl_bpsp.ansatz.gates import MIXERS, Mixer, rotation
 from pl_bpsp.errors import InputError
@@ -37,6 +41,9 @@ def xqaoa_cost(instance: Problem, mixer: Mixer = "x=y") -> Cost:
     ``jvp``, ``vmap`` and ``hessian``. The ansatz and its closed form are due to Vijendran et al.,
     arXiv:2302.04479.
 
+    In place of `Angles` it takes the groups in use, as ``cost(gamma, beta)``, or one flat vector
+    of them. Autograd and Torch can differentiate it too, to any order.
+
     The function also takes ``couplings=`` of shape (m,) and, for an `IsingModel`, ``fields=`` of
     shape (n,). They replace the model's own in the circuit and in the Hamiltonian, and can be
     differentiated. The function is a pytree too: see `stack`.
@@ -51,7 +58,7 @@ def xqaoa_cost(instance: Problem, mixer: Mixer = "x=y") -> Cost:
 
 
 def qaoa_cost(instance: Problem) -> Cost:
-    """QAOA₁'s expectation in closed form, for angles of shape (1,). See `xqaoa_cost`.
+    """QAOA₁'s expectation in closed form, for γ and β of shape () or (1,). See `xqaoa_cost`.
 
     >>> import numpy as np, pl_bpsp as bpsp
     >>> cost = bpsp.qaoa_cost(bpsp.Instance.random(1000, seed=0))
@@ -72,28 +79,56 @@ def closed_form_cost(instance: Problem, ansatz: Ansatz) -> Cost:
     return LineCost(ansatz, model.offset, model.couplings, *_on_the_device((line, edge_in_gap)))
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
-class LineCost:
-    """The cost of a line. What it compiles has shapes that follow from n, so lines share it."""
+class Cost(ABC):
+    """A function of the angles that is also a pytree of its problem's data."""
 
     ansatz: Ansatz = field(metadata={"static": True})
     offset: float
     couplings: NDArray[np.float64]
+
+    def __call__(
+        self, *arrays: Tensor, couplings: Tensor = None, fields: Tensor = None, **named: Tensor
+    ) -> Tensor:
+        if np.ndim(self.offset):
+            raise InputError("stacked costs go through jax.vmap(lambda cost, angles: cost(angles))")
+        angles = gathered(self.ansatz, self._size, arrays, named)
+        couplings = _checked("couplings", couplings, self.couplings.shape[-1])
+        fields = _checked("fields", fields, self._size.n_spins)
+        return on_any_interface(self._evaluate, angles, couplings, fields)
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return signature_of(self.ansatz)
+
+    @property
+    @abstractmethod
+    def _size(self) -> Size: ...
+
+    @abstractmethod
+    def _evaluate(self, angles: Angles, couplings: Tensor, fields: Tensor) -> jax.Array: ...
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class LineCost(Cost):
+    """The cost of a line. What it compiles has shapes that follow from n, so lines share it."""
+
     line: Line
     edge_in_gap: Indices
 
-    def __call__(
-        self, angles: Angles, *, couplings: ArrayLike | None = None, fields: None = None
-    ) -> jax.Array:
+    @property
+    def _size(self) -> Size:
+        return Size(self.line.models.shape[-1] // 2, self.couplings.shape[-1])
+
+    def _evaluate(self, angles: Angles, couplings: Tensor, fields: Tensor) -> jax.Array:
         if fields is not None:
             raise InputError("a line has no fields; to add some, take the cost of instance.ising()")
-        line, n_edges = self.line, self.couplings.shape[-1]
-        angles = one_layer(self.ansatz, Size(line.models.shape[-1] // 2, n_edges), angles)
+        line, angles = self.line, one_layer(self.ansatz, angles)
         if not self.ansatz.shared:
             angles = angles._replace(gamma=_in_gaps(angles.gamma, self.edge_in_gap))
         if couplings is not None:
-            couplings = _coefficients("couplings", couplings, n_edges, angles.gamma.dtype)
+            couplings = _as_type(couplings, angles.gamma.dtype)
             line = line._replace(couplings=_in_gaps(couplings, self.edge_in_gap))
         return _line_cost(self.ansatz, self.offset, line, angles)
 
@@ -114,27 +149,22 @@ def _line_cost(ansatz: Ansatz, offset: float, line: Line, angles: Angles) -> jax
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
-class GraphCost:
+class GraphCost(Cost):
     """The cost of any Ising model. Models on one graph share what it compiles."""
 
-    ansatz: Ansatz = field(metadata={"static": True})
-    offset: float
-    couplings: NDArray[np.float64]
     fields: NDArray[np.float64]
     formula: ModelFormula
 
-    def __call__(
-        self, angles: Angles, *, couplings: ArrayLike | None = None, fields: ArrayLike | None = None
-    ) -> jax.Array:
-        n_spins, n_edges = self.fields.shape[-1], self.couplings.shape[-1]
-        n_fields = self.formula.field_spins.shape[-1]
-        angles = one_layer(self.ansatz, Size(n_spins, n_edges + n_fields), angles)
-        dtype = angles.gamma.dtype
-        couplings = self.couplings if couplings is None else couplings
-        couplings = _coefficients("couplings", couplings, n_edges, dtype)
-        if fields is not None or n_fields:
-            fields = self.fields if fields is None else fields
-            fields = _coefficients("fields", fields, n_spins, dtype)
+    @property
+    def _size(self) -> Size:
+        n_terms = self.couplings.shape[-1] + self.formula.field_spins.shape[-1]
+        return Size(self.fields.shape[-1], n_terms)
+
+    def _evaluate(self, angles: Angles, couplings: Tensor, fields: Tensor) -> jax.Array:
+        angles, n_spins = one_layer(self.ansatz, angles), self._size.n_spins
+        couplings = _as_type(self.couplings if couplings is None else couplings, angles.gamma.dtype)
+        if fields is not None or len(self.formula.field_spins):
+            fields = _as_type(self.fields if fields is None else fields, angles.gamma.dtype)
         return _graph_cost(
             self.ansatz, n_spins, self.offset, self.formula, angles, couplings, fields
         )
@@ -164,9 +194,6 @@ def _graph_cost(
         formula, Variables(couplings, fields, rotation(of_edges, couplings), axes)
     )
     return energy + jnp.asarray(offset, energy.dtype)
-
-
-Cost = LineCost | GraphCost
 
 
 def stack(items: Sequence[_Stackable]) -> _Stackable:
@@ -210,9 +237,8 @@ def _kind(item: object) -> object:
     raise InputError(f"stack takes costs or Angles, not {brief(item)}")
 
 
-def one_layer(ansatz: Ansatz, size: Size, angles: Angles) -> Angles:
-    """The angles as vectors of one floating type, once they are known to be of depth 1."""
-    angles = ansatz.checked(size, angles)
+def one_layer(ansatz: Ansatz, angles: Angles) -> Angles:
+    """Checked angles as vectors of one floating type, once they are known to be of depth 1."""
     if (depth := ansatz.depth_of(angles)) > 1:
         raise InputError(
             f"the closed form holds at depth 1, and these angles have depth {depth}; "
@@ -222,14 +248,11 @@ def one_layer(ansatz: Ansatz, size: Size, angles: Angles) -> Angles:
     return jax.tree.map(lambda a: _as_type(a if a.ndim == 1 else a[0], dtype), angles)
 
 
-def _coefficients(name: str, values: ArrayLike, length: int, dtype: DTypeLike) -> Tensor:
-    array = as_array(values)
-    if array.shape != (length,):
-        raise InputError(
-            f"{name} must have the shape {(length,)}, not {array.shape}; "
-            "for a batch, or for stacked costs, use jax.vmap"
-        )
-    return _as_type(array, dtype)
+def _checked(name: str, values: Tensor, length: int) -> Tensor:
+    array = None if values is None else as_array(values, name)
+    if array is not None and tuple(array.shape) != (length,):
+        raise InputError(f"{name} must have the shape {(length,)}, not {tuple(array.shape)}")
+    return array
 
 
 def _as_type(values: Tensor, dtype: DTypeLike) -> Tensor:

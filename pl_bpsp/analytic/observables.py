@@ -4,10 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 
 from pl_bpsp.analytic.costs import one_layer
 from pl_bpsp.analytic.formula import ModelFormula
+from pl_bpsp.analytic.interfaces import on_any_interface
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
+from pl_bpsp.ansatz.arguments import gathered
+from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.problem import Problem, model_of
 
@@ -21,12 +25,12 @@ class Observables(NamedTuple):
         x: ⟨X_u⟩ for each spin, shape (n,).
     """
 
-    zz: jax.Array
-    z: jax.Array
-    x: jax.Array
+    zz: Tensor
+    z: Tensor
+    x: Tensor
 
 
-def xqaoa_observables(instance: Problem, mixer: Mixer = "x=y") -> Callable[[Angles], Observables]:
+def xqaoa_observables(instance: Problem, mixer: Mixer = "x=y") -> Callable[..., Observables]:
     """XQAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function, to build other objectives from.
 
     >>> import pl_bpsp as bpsp
@@ -37,18 +41,25 @@ def xqaoa_observables(instance: Problem, mixer: Mixer = "x=y") -> Callable[[Angl
     return _observables(instance, Ansatz(mixer))
 
 
-def qaoa_observables(instance: Problem) -> Callable[[Angles], Observables]:
+def qaoa_observables(instance: Problem) -> Callable[..., Observables]:
     """QAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function."""
     return _observables(instance, QAOA_ANSATZ)
 
 
-def _observables(instance: Problem, ansatz: Ansatz) -> Callable[[Angles], Observables]:
+def _observables(instance: Problem, ansatz: Ansatz) -> Callable[..., Observables]:
     model = model_of(instance)
     formula = ModelFormula.of(model)
 
     @jax.jit
-    def observe(angles: Angles) -> Observables:
+    def observe(angles: Angles) -> jax.Array:
         layer = ansatz.gates(model, angles).layer(0)
-        return Observables(formula.on_edges(layer), *(formula.on_spins(p, layer) for p in "ZX"))
+        on_spins = (formula.on_spins(pauli, layer) for pauli in "ZX")
+        return jnp.concatenate([formula.on_edges(layer), *on_spins])
 
-    return lambda angles: observe(one_layer(ansatz, Size.of(model), angles))
+    def observables(*arrays: Tensor, **named: Tensor) -> Observables:
+        angles = gathered(ansatz, Size.of(model), arrays, named)
+        values = on_any_interface(lambda at: observe(one_layer(ansatz, at)), angles)
+        m, n = len(model.edges), model.n_spins
+        return Observables(values[:m], values[m : m + n], values[m + n :])
+
+    return observables

@@ -8,29 +8,28 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pl_bpsp._checks import brief
 from pl_bpsp._machine import check_memory
-from pl_bpsp.ansatz.angles import Angles
-from pl_bpsp.errors import InputError
+from pl_bpsp.analytic.interfaces import on_any_interface
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Size
+from pl_bpsp.ansatz.arguments import gathered
+from pl_bpsp.ansatz.arrays import Tensor
 
 _BRANCHES = 3
 
 
-def infinite_size_ratio(angles: Angles) -> jax.Array:
+def infinite_size_ratio(angles: Angles, beta: Tensor = None) -> Tensor:
     """QAOA's expected ratio as n → ∞, for angles of shape (p,). Differentiable; costs p² 4^p.
+
+    Like `qaoa_cost`, it also takes ``(gamma, beta)``, in any interface.
 
     >>> import pl_bpsp as bpsp
     >>> round(float(bpsp.infinite_size_ratio(bpsp.infinite_size_angles(3))), 3)
     0.503
     """
-    fields = angles if isinstance(angles, Angles) else Angles(None)
-    gamma, beta = (jnp.asarray(0.0 if a is None else a) * 1.0 for a in fields[:2])
-    if gamma.ndim != 1 or gamma.shape != beta.shape or not len(gamma) or fields.alpha is not None:
-        raise InputError(
-            f"angles must be Angles(gamma, beta) of one shape (p,), not {brief(angles)}"
-        )
-    check_memory(f"the tree of depth {len(gamma)}", 256 * len(gamma) << 2 * len(gamma), "use less")
-    return _ratio(gamma, beta)
+    angles = gathered(QAOA_ANSATZ, Size(0, 0), [angles, beta])
+    depth = len(angles.gamma)
+    check_memory(f"the tree of depth {depth}", 256 * depth << 2 * depth, "use less")
+    return on_any_interface(lambda gamma, beta: _ratio(gamma * 1.0, beta * 1.0), *angles[:2])
 
 
 @jax.jit

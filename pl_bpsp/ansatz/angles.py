@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, NoReturn, get_args
 
 import numpy as np
 
 from pl_bpsp._checks import brief, check_choice, check_integer
-from pl_bpsp.ansatz.arrays import Tensor, as_array, times
+from pl_bpsp._seeds import Seed, generator
+from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, interface_of, times
 from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
@@ -16,6 +18,12 @@ from pl_bpsp.problem.ising import unit_of
 
 CircuitName = Literal["xqaoa", "qaoa"]
 Shapes = dict[str, tuple[int, ...]]
+
+_TRAIN_THE_ARRAYS = (
+    "PennyLane's optimisers and qml.grad train arrays, and not Angles. Write "
+    "`{0} = (qml.numpy.array(a) for a in angles if a is not None)` and then "
+    "`{0} = optimiser.step(cost, {0})`; or use jax.grad, which takes Angles"
+)
 
 
 class Angles(NamedTuple):
@@ -33,6 +41,17 @@ class Angles(NamedTuple):
     beta: Tensor = None
     alpha: Tensor = None
 
+    @property
+    def requires_grad(self) -> NoReturn:
+        """Raises. PennyLane trains only arguments that have this, and silently skips the others."""
+        # Fixed angles may stand beside arrays that are trained. PennyLane calls them all `args`.
+        arguments = sys._getframe(1).f_locals.get("args")
+        if isinstance(arguments, tuple | list) and any(given is self for given in arguments):
+            others = (given for given in arguments if not isinstance(given, Angles))
+            if not any(interface_of(given) == "autograd" for given in others):
+                raise InputError(_TRAIN_THE_ARRAYS.format(", ".join(groups_of(self))))
+        raise AttributeError("'Angles' object has no attribute 'requires_grad'")
+
 
 def groups_of(angles: Angles) -> dict[str, Tensor]:
     """The fields that are in use."""
@@ -41,7 +60,7 @@ def groups_of(angles: Angles) -> dict[str, Tensor]:
 
 def in_numpy(angles: Angles) -> Angles:
     """The angles as NumPy's float64, whichever interface they come from."""
-    return angles._replace(**{g: np.asarray(a, float) for g, a in groups_of(angles).items()})
+    return angles._replace(**{g: as_numpy(a) for g, a in groups_of(angles).items()})
 
 
 class Size(NamedTuple):
@@ -102,6 +121,8 @@ class Ansatz:
         if not isinstance(angles, Angles):
             raise InputError(f"angles must be Angles(gamma=..., beta=...), not {brief(angles)}")
         angles = angles._replace(**{g: as_array(a) for g, a in groups_of(angles).items()})
+        if self.shared:  # At depth 1, a number will do.
+            angles = Angles(*(a if a is None or a.ndim else a.reshape(1) for a in angles))
         given = {group: tuple(values.shape) for group, values in groups_of(angles).items()}
         depth = self.depth_of(angles)
         wanted = self.shapes(size, depth)
@@ -138,13 +159,19 @@ QAOA_ANSATZ = Ansatz("x", shared=True)
 
 def ansatz_named(circuit: str, mixer: str) -> Ansatz:
     check_choice("circuit", circuit, get_args(CircuitName))
+    check_choice("mixer", mixer, MIXERS)
     return QAOA_ANSATZ if circuit == "qaoa" else Ansatz(mixer)
 
 
 def random_angles(
-    instance: Problem, *, mixer: Mixer = "x=y", depth: int = 1, seed: int | None = None
+    instance: Problem,
+    *,
+    circuit: CircuitName = "xqaoa",
+    mixer: Mixer = "x=y",
+    depth: int = 1,
+    seed: Seed = None,
 ) -> Angles:
-    """XQAOA angles drawn uniformly from [0, π), as the paper starts them.
+    """Angles for XQAOA or QAOA, drawn uniformly from [0, π) as the paper starts them.
 
     For a model whose weights are far from 1, γ is divided by their typical size.
 
@@ -154,5 +181,5 @@ def random_angles(
     ((2,), (3,), None)
     """
     model = model_of(instance)
-    check_integer("depth", depth, 1)
-    return Ansatz(mixer).uniform(model, depth, np.random.default_rng(seed))
+    check_integer("depth", depth, 1, 10_000)
+    return ansatz_named(circuit, mixer).uniform(model, depth, generator(seed))

@@ -1,30 +1,68 @@
-"""The little that must work alike on the arrays of NumPy, JAX and PennyLane's other interfaces."""
+"""The little that must work alike on the arrays of NumPy, JAX, Autograd and Torch.
 
+No interface is imported here until one of its arrays turns up.
+"""
+
+from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pl_bpsp._checks import brief
+from pl_bpsp.errors import InputError
+
 Tensor = Any
 """An array of whichever interface the caller chose. They have no type in common."""
+Interface = Literal["numpy", "jax", "autograd", "torch"]
+
+_BY_PACKAGE: dict[str, Interface] = {
+    "torch": "torch",
+    "jax": "jax",
+    "jaxlib": "jax",
+    "autograd": "autograd",
+    "pennylane": "autograd",
+}
+_MODULES = {"numpy": "numpy", "jax": "jax.numpy", "autograd": "pennylane.numpy", "torch": "torch"}
+
+
+def interface_of(*arrays: Tensor) -> Interface:
+    """As in PennyLane, Torch and JAX win over Autograd, and any of them over NumPy."""
+    packages = {kind.__module__.partition(".")[0] for a in arrays for kind in type(a).__mro__}
+    return next((name for package, name in _BY_PACKAGE.items() if package in packages), "numpy")
 
 
 def namespace(*arrays: Tensor) -> ModuleType:
-    """`jax.numpy` if any of the arrays is JAX's, else NumPy."""
-    foreign = (a for a in arrays if not isinstance(a, np.ndarray | np.generic))
-    return next((a.__array_namespace__() for a in foreign if hasattr(a, "__array_namespace__")), np)
+    return import_module(_MODULES[interface_of(*arrays)])
 
 
-def as_array(values: Any) -> Tensor:
-    """An array as it is, and a list as an array of its entries' kind."""
-    if hasattr(values, "shape"):
-        return values
-    entries = values if isinstance(values, list | tuple) else ()
-    return namespace(*entries).asarray(values) * 1.0
+def as_array(values: Any, name: str = "angles") -> Tensor:
+    """An array as it is, and a list or a number as an array of its entries' kind."""
+    is_list = isinstance(values, list | tuple)
+    if is_list and any(isinstance(entry, list | tuple) for entry in values):
+        values = [as_array(entry, name) for entry in values]
+    if is_list and interface_of(*values) != "numpy":
+        import pennylane as qml
+
+        return qml.math.stack(values)
+    try:
+        array = values if hasattr(values, "dtype") else np.asarray(values) * 1.0
+        if any(kind in str(array.dtype) for kind in ("float", "int")):
+            return array
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be real numbers, not {brief(values)}")
+
+
+def as_numpy(values: Tensor) -> NDArray[np.float64]:
+    values = as_array(values)
+    return np.asarray(values.detach().cpu() if interface_of(values) == "torch" else values, float)
 
 
 def times(values: Tensor, constants: NDArray[np.float64]) -> Tensor:
     """The product, without letting the constants promote the values' own floating type."""
-    is_single = str(values.dtype).endswith("float32")
-    return values * (constants.astype(np.float32) if is_single else constants)
+    factors: Tensor = constants.astype(np.float32 if "float32" in str(values.dtype) else float)
+    if interface_of(values) == "torch":
+        factors = namespace(values).as_tensor(factors, device=values.device)
+    return values * factors

@@ -11,13 +11,15 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_bpsp.circuits.paulis import Word
+from pl_bpsp.circuits.spellings import DIAGONAL, plainly
 from pl_bpsp.circuits.templates import PaintShopLayers, Rotation
 
 # X on a wire leaves |+⟩ and RX alone, and reverses these rotations.
 _REVERSED_BY_X = {"IsingZZ", "RY", "RZ"}
 _ROTATIONS = _REVERSED_BY_X | {"RX"}
-DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
-WITHOUT_EFFECT = {"Barrier", "GlobalPhase", "Identity"}
+# Seen from the measurement, these turn a function of Z on their wire into another such function.
+_KEEP_Z = {"AmplitudeDamping", "BitFlip", "DepolarizingChannel", "GeneralizedAmplitudeDamping"}
+_KEEP_Z |= {"PauliX", "PauliY", "PhaseDamping", "PhaseFlip", "ResetError", "ThermalRelaxationError"}
 
 
 class Gate(NamedTuple):
@@ -34,7 +36,7 @@ class Gate(NamedTuple):
 
 
 def read_gates(operations: Iterable[Operator]) -> Iterator[Gate]:
-    for operation in operations:
+    for operation in plainly(operations):
         if isinstance(operation, PaintShopLayers):
             yield from read_gates(qml.Hadamard(wire) for wire in operation.wires)
             for rotation in operation.rotations():
@@ -42,12 +44,6 @@ def read_gates(operations: Iterable[Operator]) -> Iterator[Gate]:
                 build = cache(partial(_build_rotation, operation, rotation))
                 sign = 1 if rotation.scale > 0 else -1
                 yield Gate(rotation.gate.__name__, rotation.wires, angle, sign, build)
-        elif operation.name in WITHOUT_EFFECT:
-            continue
-        elif len(operation.wires) > 2 and operation.has_decomposition:
-            yield from read_gates(operation.decomposition())
-        elif operation.name == "MultiRZ" and len(operation.wires) == 2:
-            yield from read_gates([qml.IsingZZ(*operation.data, wires=operation.wires)])
         else:
             yield _plain_gate(operation)
 
@@ -104,7 +100,7 @@ class GateIndex:
             if not diagonal or any(in_full.get(wire) for wire in gate.wires):
                 kept[time] = gate
                 for wire in gate.wires:
-                    reach(wire, time, not diagonal)
+                    reach(wire, time, not diagonal and gate.name not in _KEEP_Z)
         return list(reversed(kept.values()))
 
 

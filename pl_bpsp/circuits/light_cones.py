@@ -1,17 +1,19 @@
 """The transform that evaluates a wide, shallow circuit on a small device."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from pl_bpsp._checks import check_integer, check_kind
+from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.circuits.cone_qnodes import as_cone_qnode, refuse_final_transform
 from pl_bpsp.circuits.cones import Gate, GateIndex, read_gates, shape
 from pl_bpsp.circuits.paulis import Word, pauli_terms
+from pl_bpsp.circuits.templates import WIDEST_STATE_VECTOR
 from pl_bpsp.errors import InputError
-
-_DEFAULT_WIRES = 26  # A state vector of 1 GiB, and enough for any cone of depth 2.
 
 
 @qml.transform
@@ -21,7 +23,8 @@ def light_cones(
     """Split expectations of Pauli sums into one small circuit for each term's light cone.
 
     An edge's cone has at most 8 wires at depth 1 and 26 at depth 2. Cones that are the same up to
-    relabelling and a gauge of signs run once.
+    relabelling and a gauge of signs run once. On a QNode, it runs after the other transforms
+    wherever it stands among them, so noise is added to the whole circuit.
 
     Args:
         tape: A QNode, a quantum function or a tape.
@@ -39,8 +42,7 @@ def light_cones(
     >>> bool(abs(expectation(angles) - bpsp.qaoa_cost(instance)(angles)) < 1e-3)
     True
     """
-    wires = _DEFAULT_WIRES if wires is None else wires
-    available = range(wires) if isinstance(wires, int) else list(wires)
+    available = _available(wires)
     sums = [pauli_terms(measurement, "light_cones") for measurement in tape.measurements]
     if any(isinstance(operation, qml.ops.MidMeasure) for operation in tape.operations):
         raise InputError("light_cones cannot follow mid-circuit measurements")
@@ -74,8 +76,9 @@ def light_cones(
     def combine_one(results: Sequence[Any]) -> Any:
         values = qml.math.stack([*results, qml.math.ones_like(results[0])] if results else [1.0])
         totals = tuple(
-            qml.math.dot(
-                qml.math.T(values[found[:, 0]]), qml.math.stack([c for c, _ in terms]) * found[:, 1]
+            _weighted(
+                values[found[:, 0]],
+                [c * s for (c, _), s in zip(terms, found[:, 1].tolist(), strict=True)],
             )
             for terms, found in zip(sums, sources, strict=True)
         )
@@ -93,7 +96,25 @@ def light_cones(
 def _on_the_devices_wires(transform: Any, qnode: qml.QNode, args: Any, kwargs: Any) -> qml.QNode:
     if not args and kwargs.get("wires") is None and qnode.device.wires:
         kwargs = {"wires": tuple(qnode.device.wires)}
-    return transform.default_qnode_transform(qnode, args, kwargs)
+    _available(*args, **kwargs)
+    if qnode.compile_pipeline.has_final_transform:
+        refuse_final_transform()
+    return as_cone_qnode(transform.default_qnode_transform(qnode, args, kwargs))
+
+
+def _available(wires: int | Sequence[Hashable] | None = None) -> Sequence[Hashable]:
+    if isinstance(wires, int):
+        check_integer("wires", wires, 1)
+        return range(wires)
+    check_kind("wires", wires, Iterable | None, "a number of wires, or their labels")
+    return range(WIDEST_STATE_VECTOR) if wires is None else list(wires)
+
+
+def _weighted(values: Tensor, coefficients: list[Tensor]) -> Tensor:
+    weights = qml.math.stack(coefficients)
+    if qml.math.get_interface(values) == "torch":  # It neither mixes with NumPy nor promotes.
+        weights = qml.math.cast_like(qml.math.convert_like(weights, values), values)
+    return qml.math.dot(qml.math.T(values), weights)
 
 
 def _cone_tape(

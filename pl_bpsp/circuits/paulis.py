@@ -12,17 +12,21 @@ Word = dict[Hashable, str]
 """The letter X, Y or Z on each wire that has one. The identity is empty."""
 
 
+def is_pauli_expectation(measurement: qml.measurements.MeasurementProcess) -> bool:
+    is_expectation = isinstance(measurement, qml.measurements.ExpectationMP)
+    return is_expectation and getattr(measurement.obs, "pauli_rep", None) is not None
+
+
 def pauli_terms(
     measurement: qml.measurements.MeasurementProcess, reader: str
 ) -> list[tuple[Tensor, Word]]:
     """Each term's coefficient and word. `reader` names who is asking, for the error."""
-    is_expectation = isinstance(measurement, qml.measurements.ExpectationMP)
-    sentence = getattr(measurement.obs, "pauli_rep", None) if is_expectation else None
-    if sentence is None:
+    if not is_pauli_expectation(measurement):
         raise InputError(
             f"{reader} takes only qml.expval of Pauli words and their sums, "
             f"not {brief(measurement)}"
         )
+    sentence = measurement.obs.pauli_rep
     for word, coefficient in sentence.items():
         if not qml.math.is_abstract(coefficient) and abs(qml.math.imag(coefficient)) > 1e-12:
             raise InputError(f"{reader} needs real coefficients, but {word} has {coefficient}")

@@ -9,12 +9,15 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
+from pl_bpsp.ansatz.arguments import gathered
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import GateAngles, Mixer, drives
 from pl_bpsp.circuits.wires import spin_wires
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
 _GATES = {"zz": qml.IsingZZ, "rz": qml.RZ, "rx": qml.RX, "ry": qml.RY}
+WIDEST_STATE_VECTOR = 26
+"""Wires. The state takes 1 GiB, and holds any light cone of depth 2 on a line."""
 
 
 def xqaoa_circuit(
@@ -28,6 +31,10 @@ def xqaoa_circuit(
     After Hadamards, each layer applies ``IsingZZ(2 γ_uv J_uv)`` on every edge and
     ``RZ(2 γ_u h_u)`` for every field, then ``RX(2 β_u)`` and ``RY(2 α_u)`` on every wire. The mixer
     ``"x=y"`` has α = β, ``"xy"`` frees both, ``"y"`` has no RX gates and ``"x"`` no RY gates.
+
+    Up to 26 wires it queues single gates, so every transform treats it as a hand-written circuit.
+    A wider circuit is queued as one operation, as PennyLane's own templates are, so that
+    ``bpsp.closedform`` and `light_cones` get its angles as arrays.
 
     >>> import pennylane as qml, pl_bpsp as bpsp
     >>> instance = bpsp.Instance("ABCABC")
@@ -51,7 +58,7 @@ def qaoa_circuit(
 def template(
     model: IsingModel, ansatz: Ansatz, angles: Angles, wires: Sequence[Hashable] | None
 ) -> Operation:
-    angles = ansatz.checked(Size.of(model), angles)
+    angles = gathered(ansatz, Size.of(model), [angles])
     arrays = (getattr(angles, group) for group in ansatz.groups)
     return PaintShopLayers(
         *arrays, wires=spin_wires(model.n_spins, wires), model=model, ansatz=ansatz
@@ -72,6 +79,7 @@ class PaintShopLayers(Operation):
     """A whole circuit as one operation, so that a device can take its angles as arrays."""
 
     grad_method = None
+    resource_keys = frozenset({"model", "ansatz", "depth"})
 
     def __init__(
         self,
@@ -111,8 +119,30 @@ class PaintShopLayers(Operation):
     def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
         return base_label or ("QAOA" if self.ansatz.shared else "XQAOA")
 
-    def decomposition(self) -> list[Operator]:
-        return circuit_gates(self.model, self.gate_angles(), self.wires)
+    @staticmethod
+    def compute_decomposition(
+        *arrays: Tensor, wires: WiresLike, model: IsingModel, ansatz: Ansatz
+    ) -> list[Operator]:
+        angles = Angles(**dict(zip(ansatz.groups, arrays, strict=True)))
+        return circuit_gates(model, ansatz.gates(model, angles), wires)
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"model": self.model, "ansatz": self.ansatz, "depth": self.depth}
+
+    def queue(self, context: Any = qml.QueuingManager) -> "PaintShopLayers":
+        queue = qml.QueuingManager.active_context()
+        if queue is None or len(self.wires) > WIDEST_STATE_VECTOR:
+            return super().queue(context)
+        gates, remove = self.decomposition(), queue.remove
+
+        # `qml.adjoint(template)` and the like take it off the queue, and its gates must go too.
+        def remove_with_gates(item: object) -> None:
+            for part in gates if item is self else [item]:
+                remove(part)
+
+        queue.remove = remove_with_gates
+        return self
 
     def rotations(self) -> Iterator[Rotation]:
         """The gates after the Hadamards, each with the angle that drives it."""
@@ -128,6 +158,21 @@ class PaintShopLayers(Operation):
                 yield Rotation(
                     _GATES[drive.gate], on, drive.group, entry, float(drive.scales[gate])
                 )
+
+
+def _resources(model: IsingModel, ansatz: Ansatz, depth: int) -> dict[type[Operator], int]:
+    layers = {_GATES[d.gate]: depth * len(d.scales) for d in drives(model, ansatz.mixer)}
+    return {qml.Hadamard: model.n_spins, **layers}
+
+
+@qml.register_resources(_resources)
+def _as_gates(*arrays: Tensor, **arguments: Any) -> None:
+    PaintShopLayers.compute_decomposition(*arrays, **arguments)
+
+
+qml.add_decomps(PaintShopLayers, _as_gates)
+# The noise transforms look inside an operation only if they find its name there.
+qml.templates.PaintShopLayers = PaintShopLayers
 
 
 def circuit_gates(

@@ -6,7 +6,7 @@ from typing import Any
 
 from pl_bpsp._atomic import check_writable, make_folder
 from pl_bpsp._checks import check_integer
-from pl_bpsp._run import fresh_seed
+from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, given_settings
 from pl_bpsp.errors import InputError

@@ -3,7 +3,7 @@
 import argparse
 
 from pl_bpsp._checks import check_integer
-from pl_bpsp._run import fresh_seed
+from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.reading import Document, read_document
 from pl_bpsp.files.tables import Choice

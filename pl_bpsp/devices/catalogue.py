@@ -1,6 +1,7 @@
 """What is known about each PennyLane device, without importing or opening any."""
 
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -29,6 +30,7 @@ class Traits:
         seeding: How it is seeded, if it can be.
         repeats: A seeded device returns the same samples on every call, so each needs a new one.
         ordered_wires: It returns wrong bits unless its wires are 0, 1, 2, … in order.
+        taking: The options that it uses, if it would pass over others without a word.
         resolving: Replaces options that are given as names by the objects that it needs.
     """
 
@@ -39,6 +41,7 @@ class Traits:
     seeding: Seeding | None = None
     repeats: bool = False
     ordered_wires: bool = False
+    taking: Callable[[], Collection[str]] | None = None
     resolving: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
 
 
@@ -75,6 +78,14 @@ def _seed_qiskit_backend(seed: int, options: Mapping[str, Any]) -> dict[str, Any
     return {}
 
 
+def _aer_options() -> set[str]:
+    from qiskit import transpile
+    from qiskit_aer import AerSimulator
+
+    own = {"wires", "backend", "compile_backend"}
+    return {*own, *AerSimulator().options, *inspect.signature(transpile).parameters}
+
+
 _SEED = _keyword("seed")
 _STATE_VECTOR = Traits("state vector", gradient="adjoint", state_axes=1, seeding=_SEED)
 _TRAITS = {
@@ -92,6 +103,7 @@ _TRAITS = {
         "required",
         state_axes=1,
         seeding=_keyword("seed_simulator"),
+        taking=_aer_options,
         repeats=True,
     ),
     "qiskit.remote": Traits(

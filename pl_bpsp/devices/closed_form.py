@@ -15,15 +15,17 @@ from pennylane.devices.modifiers import single_tape_support
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.tape import QuantumScript
 
+from pl_bpsp._checks import brief
 from pl_bpsp.analytic.formula import Axes, PairFormula, SpinFormula
-from pl_bpsp.circuits.paulis import Word, pauli_terms
+from pl_bpsp.analytic.interfaces import on_any_interface, precision
+from pl_bpsp.ansatz.arrays import Tensor, interface_of
+from pl_bpsp.circuits.paulis import Word, is_pauli_expectation, pauli_terms
 from pl_bpsp.devices.catalogue import CLOSED_FORM
 from pl_bpsp.devices.one_layer import OneLayer, refuse
-from pl_bpsp.errors import InputError
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import Factors
 
-_OWN_METHODS = ("best", "device", "adjoint")
+_OWN_METHODS = ("best", "device", "adjoint", "backprop")
 
 
 @single_tape_support
@@ -31,8 +33,8 @@ class ClosedFormDevice(Device):
     """Exact expectations after Hadamards, ZZ rotations and single-qubit gates on a sparse graph.
 
     It measures Pauli terms on one or two wires, and their sums. Anything else is refused with the
-    reason. It computes its own derivatives: under JAX to any order and inside ``jit``, with no
-    callback to Python, and for other interfaces as first derivatives in float64.
+    reason. It computes its own derivatives: to any order, under JAX, Autograd and Torch. Inside
+    ``jit`` it makes no callback to Python.
 
     >>> import pennylane as qml
     >>> @qml.qnode(qml.device("bpsp.closedform"))
@@ -55,8 +57,6 @@ class ClosedFormDevice(Device):
     ) -> bool:
         if execution_config is None:
             return True
-        if execution_config.gradient_method == "backprop":
-            return execution_config.interface.value not in ("autograd", "torch")
         return execution_config.gradient_method in _OWN_METHODS
 
     supports_vjp = supports_derivatives
@@ -65,26 +65,23 @@ class ClosedFormDevice(Device):
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
         config = config or ExecutionConfig()
-        if config.gradient_method not in (*_OWN_METHODS, "backprop"):
+        if config.gradient_method not in _OWN_METHODS:
             return config
-        interface = config.interface.value
-        if interface == "auto" and circuit is not None:
-            interface = qml.math.get_interface(*circuit.get_parameters(trainable_only=False))
-        # "backprop" is how a device tells PennyLane to hand it JAX's tracers.
-        traced = interface not in ("autograd", "torch")
+        # "backprop" is how a device tells PennyLane to hand it the interface's own arrays.
         return replace(
             config,
-            gradient_method="backprop" if traced else "device",
+            gradient_method="backprop",
             use_device_gradient=True,
-            use_device_jacobian_product=not traced,
+            use_device_jacobian_product=False,
             grad_on_execution=False,
-            convert_to_numpy=not traced,
+            convert_to_numpy=False,
         )
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.transforms.broadcast_expand)
+        pipeline.add_transform(_exact_expectations_only)
         return pipeline
 
     def execute(
@@ -94,13 +91,10 @@ class ClosedFormDevice(Device):
         self.tracker.record()
         results = []
         for tape in circuits:
-            parameters = tape.get_parameters(trainable_only=False)
-            if any(isinstance(parameter, jax.Array) for parameter in parameters):
-                values: Array | np.ndarray = _expectations(tape)
-            else:
-                with jax.enable_x64(True):
-                    values = np.asarray(_expectations(tape))
-            results.append(values[0] if len(values) == 1 else tuple(values))
+            values = _in_the_tapes_interface(tape)
+            results.append(
+                values[0] if len(values) == 1 else tuple(values[k] for k in range(len(values)))
+            )
         return tuple(results)
 
     def compute_vjp(
@@ -110,7 +104,7 @@ class ClosedFormDevice(Device):
         execution_config: ExecutionConfig | None = None,
     ) -> tuple[Any, ...]:
         products = []
-        with jax.enable_x64(True):
+        with precision(double=True):
             for tape, cotangent in zip(circuits, cotangents, strict=True):
                 function, parameters = _as_function(tape)
                 values, pull_back = jax.vjp(function, *parameters)
@@ -132,6 +126,42 @@ class ClosedFormDevice(Device):
         return tuple(jacobians)
 
 
+@qml.transform
+def _exact_expectations_only(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    _check_measurements(tape)
+    return [tape], lambda results: results[0]
+
+
+def _check_measurements(tape: QuantumScript) -> None:
+    if tape.shots:
+        refuse("it takes no shots")
+    for measurement in tape.measurements:
+        if not is_pauli_expectation(measurement):
+            refuse(
+                f"it takes only qml.expval of Pauli words and their sums, not {brief(measurement)}"
+            )
+
+
+def _in_the_tapes_interface(tape: QuantumScript) -> Tensor:
+    parameters = tape.get_parameters(trainable_only=False)
+    interface = interface_of(*parameters)
+    if interface == "jax":
+        return _expectations(tape)
+    if interface == "numpy":
+        with precision(double=True):
+            return np.asarray(_expectations(tape))
+    theirs = [k for k, value in enumerate(parameters) if interface_of(value) != "numpy"]
+    matrices = [k for k in theirs if "complex" in str(parameters[k].dtype)]
+    if any(qml.math.requires_grad(parameters[k]) for k in matrices):
+        refuse("it differentiates angles, and not complex matrices")
+    tape = tape.bind_new_parameters(qml.math.unwrap([parameters[k] for k in matrices]), matrices)
+    angles = [k for k in theirs if k not in matrices]
+    return on_any_interface(
+        lambda values: _expectations(tape.bind_new_parameters(values, angles)),
+        [parameters[k] for k in angles],
+    )
+
+
 def _as_function(tape: QuantumScript) -> tuple[Callable[..., Array], list[Array]]:
     def function(*parameters: Array) -> Array:
         return _expectations(tape.bind_new_parameters(parameters, tape.trainable_params))
@@ -140,12 +170,8 @@ def _as_function(tape: QuantumScript) -> tuple[Callable[..., Array], list[Array]
 
 
 def _expectations(tape: QuantumScript) -> Array:
-    if tape.shots:
-        refuse("it takes no shots, so use shots=None or a device such as lightning.qubit")
-    try:
-        sums = [pauli_terms(measurement, "it") for measurement in tape.measurements]
-    except InputError as error:
-        refuse(str(error))
+    _check_measurements(tape)
+    sums = [pauli_terms(measurement, CLOSED_FORM) for measurement in tape.measurements]
     terms = [term for terms in sums for term in terms]
     circuit = OneLayer(tape.operations, tape.wires.tolist())
     values = _word_values(circuit, [word for _, word in terms])

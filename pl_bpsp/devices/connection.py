@@ -38,8 +38,9 @@ class Connection:
         try:
             if self._reopens and not is_first:
                 self._open()
-            noisy = self.target.with_noise(tape)
-            return qml.execute([noisy], self._device, diff_method=None, cache=False)[0]
+            # Readout noise may split the tape, so the whole transform goes along.
+            noise = self.target.with_noise(qml.CompilePipeline())
+            return qml.execute([tape], self._device, None, transform_program=noise, cache=False)[0]
         except InputError:
             raise
         except Exception as error:

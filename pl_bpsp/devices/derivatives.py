@@ -1,17 +1,15 @@
 """Turn PennyLane's silently zero second derivatives into an error.
 
 Only backpropagation differentiates a QNode twice. With the adjoint method or parameter shift,
-PennyLane treats the first derivative as a constant, and `jax.hessian` returns zeros.
+PennyLane treats the first derivative as a constant, and a Hessian comes out as zeros.
 """
 
-from typing import Any, NoReturn
+from typing import Any
 
-import jax
 import pennylane as qml
-from autograd.tracer import isbox
 from pennylane.tape import QuantumScript
 
-from pl_bpsp.errors import InputError
+from pl_bpsp.analytic.interfaces import differentiable_once
 
 
 def without_silent_zeros(qnode: qml.QNode) -> qml.QNode:
@@ -21,7 +19,8 @@ def without_silent_zeros(qnode: qml.QNode) -> qml.QNode:
             return False
         return qnode.device.setup_execution_config(config).gradient_method == "backprop"
 
-    return refuse_second_derivatives(qnode, tuple(filter(backpropagates, ("jax", "autograd"))))
+    interfaces = "jax", "autograd", "torch"
+    return refuse_second_derivatives(qnode, tuple(filter(backpropagates, interfaces)))
 
 
 @qml.transform
@@ -29,24 +28,5 @@ def refuse_second_derivatives(tape: QuantumScript, backpropagating: tuple[str, .
     """Let the angles be differentiated once only, unless their interface will backpropagate."""
     angles = tape.get_parameters()
     if tape.shots or qml.math.get_interface(*angles) not in backpropagating:
-        tape = tape.bind_new_parameters([*map(_once, angles)], tape.trainable_params)
+        tape = tape.bind_new_parameters([*map(differentiable_once, angles)], tape.trainable_params)
     return [tape], lambda results: results[0]
-
-
-def _once(angle: Any) -> Any:
-    if isbox(angle) and isbox(angle._value):  # Autograd boxes a value once for each order.
-        _refuse()
-    return _differentiable_once(angle) if isinstance(angle, jax.core.Tracer) else angle
-
-
-def _refuse(*_: Any) -> NoReturn:
-    raise InputError(
-        "this QNode has no second derivative; use the closed form (xqaoa_cost, qaoa_cost or the "
-        "device bpsp.closedform), or default.qubit with diff_method='backprop' and no shots"
-    )
-
-
-_not_differentiable = jax.custom_jvp(lambda angle: angle)
-_not_differentiable.defjvp(_refuse)
-_differentiable_once = jax.custom_jvp(lambda angle: angle)
-_differentiable_once.defjvp(lambda primals, tangents: (_not_differentiable(*primals), *tangents))

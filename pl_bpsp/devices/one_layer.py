@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from jax.typing import DTypeLike
-from pennylane.operation import Operator
+from pennylane.operation import Channel, Operator
 
 from pl_bpsp.analytic.formula import layer_axes
 from pl_bpsp.ansatz.arrays import Tensor
-from pl_bpsp.circuits.cones import DIAGONAL, WITHOUT_EFFECT
+from pl_bpsp.circuits.spellings import DIAGONAL, plainly
 from pl_bpsp.circuits.templates import PaintShopLayers
-from pl_bpsp.devices.catalogue import CLOSED_FORM
+from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
 from pl_bpsp.errors import InputError
 
 PAULIS = "XYZ"
@@ -27,10 +27,11 @@ class UnsupportedCircuitError(InputError, qml.exceptions.DeviceError):
     """The closed form does not cover this tape. It is PennyLane's `DeviceError` too."""
 
 
-def refuse(reason: str) -> NoReturn:
+def refuse(reason: str, other_device: str = LIGHTNING) -> NoReturn:
     raise UnsupportedCircuitError(
         f"{CLOSED_FORM} runs Hadamards, then ZZ rotations, then single-qubit gates, and returns "
-        f"exact expectations of Pauli terms on one or two wires; {reason}"
+        f"exact expectations of Pauli terms on one or two wires; {reason}. "
+        f"Use a device such as {other_device} for that"
     )
 
 
@@ -46,7 +47,7 @@ class OneLayer:
         self._templates: list[tuple[Tensor, PaintShopLayers]] = []
         self._singles: dict[int, list[Operator]] = defaultdict(list)
         with qml.QueuingManager.stop_recording():
-            for operation in operations:
+            for operation in plainly(operations):
                 self._read(operation, operation.name)
             # A qubit that never had its Hadamard is |0⟩ = H|+⟩.
             for qubit in np.flatnonzero(~self._in_plus).tolist():
@@ -54,11 +55,9 @@ class OneLayer:
 
     def _read(self, operation: Operator, name: str) -> None:
         qubits = [self.qubits[wire] for wire in operation.wires]
-        if operation.name in WITHOUT_EFFECT:
-            return
         if isinstance(operation, PaintShopLayers):
             self._read_template(operation, qubits)
-        elif len(qubits) == 2 and _is_zz(operation):
+        elif operation.name == "IsingZZ":
             self._read_zz(operation, qubits)
         elif len(qubits) == 1 and _is_unitary(operation):
             (qubit,) = qubits
@@ -69,10 +68,11 @@ class OneLayer:
             if operation.name not in DIAGONAL:  # Diagonal gates commute with later ZZ rotations.
                 self._closed_by.setdefault(qubit, name)
         elif operation.has_decomposition and not isinstance(operation, qml.CNOT):
-            for part in operation.decomposition():
+            for part in plainly(operation.decomposition()):
                 self._read(part, name)
         else:
-            refuse(f"it cannot run {name} on wires {operation.wires.tolist()[:8]}")
+            device = "default.mixed" if isinstance(operation, Channel) else LIGHTNING
+            refuse(f"it cannot run {name} on wires {operation.wires.tolist()[:8]}", device)
 
     def _is_fresh(self, qubit: int) -> bool:
         return not self._in_plus[qubit] and qubit not in self._singles
@@ -148,13 +148,6 @@ def _is_unitary(operation: Operator) -> bool:
         return isinstance(operation, qml.operation.Operation)
     matrix = np.asarray(matrix)
     return np.allclose(matrix @ matrix.conj().T, np.eye(2), atol=1e-6)
-
-
-def _is_zz(operation: Operator) -> bool:
-    is_pauli_zz = operation.hyperparameters.get("pauli_word") == "ZZ"
-    return operation.name in ("IsingZZ", "MultiRZ") or (
-        operation.name == "PauliRot" and is_pauli_zz
-    )
 
 
 def _bloch_rotations(gates: list[Operator]) -> Tensor:

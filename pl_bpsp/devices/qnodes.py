@@ -2,12 +2,17 @@
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.workflow.resolution import SupportedDiffMethods
 
-from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
+from pl_bpsp._checks import check_choice
+from pl_bpsp._seeds import Seed, whole_seed
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
+from pl_bpsp.ansatz.arguments import gathered, signature_of
+from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.circuits.hamiltonian import hamiltonian
 from pl_bpsp.circuits.templates import circuit_gates, template
@@ -17,6 +22,8 @@ from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
+_DIFF_METHODS = [name for name in get_args(SupportedDiffMethods) if name]
+
 
 def xqaoa_qnode(
     instance: Problem,
@@ -25,10 +32,13 @@ def xqaoa_qnode(
     *,
     shots: int | None = None,
     diff_method: str | None = "best",
-    seed: int | None = None,
+    seed: Seed = None,
     device_options: Mapping[str, Any] | None = None,
 ) -> qml.QNode:
     """A QNode from `Angles` of any depth to XQAOA's expected swap count, measured in one circuit.
+
+    In place of `Angles` it takes the groups in use, as ``qnode(gamma, beta)``, or one flat vector
+    of them, in any of PennyLane's interfaces. That is the form for PennyLane's optimisers.
 
     Its second derivative is right with backpropagation and on ``bpsp.closedform``, and raises
     an error otherwise.
@@ -60,7 +70,7 @@ def qaoa_qnode(
     *,
     shots: int | None = None,
     diff_method: str | None = "best",
-    seed: int | None = None,
+    seed: Seed = None,
     device_options: Mapping[str, Any] | None = None,
 ) -> qml.QNode:
     """A QNode from `Angles` of shape (p,) to QAOA's expected swap count. See `xqaoa_qnode`."""
@@ -73,20 +83,25 @@ def expectation_qnode(
     ansatz: Ansatz,
     target: Target,
     diff_method: str | None = "best",
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> qml.QNode:
     model = model_of(instance)
     target.check(model.n_spins)
+    seed = whole_seed(seed)
+    if not (diff_method is None or callable(diff_method)):
+        check_choice("diff_method", diff_method, _DIFF_METHODS)
     if seed is not None and target.shots and not target.can_be_seeded:
         warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=3)
     wires = target.wires(model.n_spins)
     device = target.open(model.n_spins, seed)
     observable = hamiltonian(instance, wires)
 
-    def expected_swaps(angles: Angles) -> qml.measurements.ExpectationMP:
+    def expected_swaps(*arrays: Tensor, **named: Tensor) -> qml.measurements.ExpectationMP:
+        angles = gathered(ansatz, Size.of(model), arrays, named)
         circuit_for(target, model, ansatz, angles, wires)
         return qml.expval(observable)
 
+    expected_swaps.__signature__ = signature_of(ansatz)  # type: ignore[attr-defined]
     qnode = qml.QNode(expected_swaps, device, diff_method=diff_method, shots=target.shots)
     return without_silent_zeros(target.with_noise(qnode))
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._machine import check_memory
-from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
+from pl_bpsp.devices.catalogue import CLOSED_FORM, Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     import pennylane as qml
 
 Device: TypeAlias = "str | qml.devices.Device"
+_Circuit = TypeVar("_Circuit", "qml.QNode", "qml.CompilePipeline")
 
 _AT_ANY_SIZE = (
     "at this size use XQAOA or RQAOA without a device, which run in closed form; for depth-1 "
@@ -66,6 +68,7 @@ class Target:
         """Refuse a run that cannot work, before anything is opened or trained."""
         if self.is_named:
             check_installed(self.name)
+        self._check_options()
         if self.shots is None and self.traits.shots == "required":
             raise InputError(f"the device {self.name} needs shots; give shots= or --shots")
         if self.shots is not None and self.traits.shots == "never":
@@ -89,6 +92,21 @@ class Target:
             needed = _BYTES_PER_AMPLITUDE << (simulated * self.traits.state_axes)
             check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
 
+    def _check_options(self) -> None:
+        noise = self._noise_model()
+        if noise is not None and self.name == CLOSED_FORM:
+            raise InputError(
+                f"{CLOSED_FORM} has no noise_model; use a device such as default.mixed"
+            )
+        if self.options and self.traits.taking:
+            known = self.traits.taking()
+            for name in (name for name in self.options if name not in known):
+                close = "".join(
+                    f"; did you mean {near}?"
+                    for near in get_close_matches(str(name), known, 1, 0.4)
+                )
+                raise InputError(f"the device {self.name} would ignore the option {name}{close}")
+
     def wires(self, n_wires: int) -> list[Hashable]:
         """The wire of each spin: its own number if the device has that, else the device's order."""
         own, numbers = self._own_wires(), list(range(n_wires))
@@ -111,19 +129,19 @@ class Target:
         # Raised out here, so that the provider's unscrubbed error is not chained to ours.
         raise InputError(f"the device {self.name} could not be opened with these options: {cause}")
 
-    def with_noise(self, circuit: Any) -> Any:
-        """A QNode or a tape with the option's noise. Noise on a device can go unnoticed."""
+    def with_noise(self, circuit: _Circuit) -> _Circuit:
+        """A QNode or a pipeline with the option's noise. Noise on a device can go unnoticed."""
         import pennylane as qml
 
         if (noise := self._noise_model()) is None:
             return circuit
-        noisy = qml.add_noise(circuit, noise)
-        return noisy if isinstance(circuit, qml.QNode) else noisy[0][0]
+        return qml.add_noise(circuit, noise)
 
     def _noise_model(self) -> qml.NoiseModel | None:
+        if (noise := (self.options or {}).get("noise_model")) is None:
+            return None
         import pennylane as qml
 
-        noise = (self.options or {}).get("noise_model")
         return noise if isinstance(noise, qml.NoiseModel) else None
 
     def explain(self, error: BaseException, opened: object = None) -> str:

@@ -14,9 +14,6 @@ from pl_bpsp.problem import Problem, Spins, model_of
 if TYPE_CHECKING:
     from pl_bpsp.devices.connection import Connection
 
-# Beyond this, a state vector is too dear to compute merely to show beside a device's shots.
-_MOST_WIRES_FOR_REFERENCE = 26
-
 
 def exact_evaluator(instance: Problem, ansatz: Ansatz, depth: int, simulator: Target) -> Evaluator:
     """The closed form where there is one, and otherwise the simulator."""
@@ -33,7 +30,11 @@ def exact_evaluator(instance: Problem, ansatz: Ansatz, depth: int, simulator: Ta
 
 def is_affordable(exact: Evaluator) -> bool:
     """Whether to evaluate a circuit that nothing but the result's `expectation` asks for."""
-    return exact.is_pure_jax or exact.model.n_spins <= _MOST_WIRES_FOR_REFERENCE
+    if exact.is_pure_jax:
+        return True
+    from pl_bpsp.circuits.templates import WIDEST_STATE_VECTOR
+
+    return exact.model.n_spins <= WIDEST_STATE_VECTOR
 
 
 def device_evaluator(

@@ -2,21 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from pl_bpsp._atomic import FilePath, check_writable, write_atomically
-from pl_bpsp._checks import brief
+from pl_bpsp._checks import brief, check_kind, check_path
 from pl_bpsp.errors import InputError
 from pl_bpsp.files import spreadsheets
 from pl_bpsp.files.reading import PLAN_FORMAT, Document, read_document
-from pl_bpsp.files.tables import Choice, Column, Table, column_index
+from pl_bpsp.files.tables import Choice, Column, Table, check_column, column_index
 from pl_bpsp.problem import Instance, Problem, line_of
 from pl_bpsp.records import storage
 from pl_bpsp.records.labels import encode_label
-from pl_bpsp.records.result import Result
+from pl_bpsp.records.result import Result, check_result
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 _COLUMNS = ("position", "model", "colour", "swap")
@@ -41,6 +41,8 @@ def write_plan(
         table: The file that the instance came from, to keep its other columns.
         column: As for `read_instance`, in `table`.
     """
+    check_result(result)
+    check_column("column", column)
     check_plan_destination(path, result.instance, colours)
     document = Document(result.instance) if table is None else read_document(table, Choice(column))
     if document.instance != result.instance:
@@ -51,6 +53,7 @@ def write_plan(
 
 def check_plan_destination(path: FilePath, instance: Problem, colours: Sequence[str]) -> None:
     n_cars = line_of(instance, "a paint plan").n_cars
+    check_path("path", path)
     suffix = Path(path).suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"a plan's file must end in {', '.join(_SUFFIXES)}, unlike {path}")
@@ -61,6 +64,7 @@ def check_plan_destination(path: FilePath, instance: Problem, colours: Sequence[
 
 
 def check_colours(colours: Sequence[str]) -> None:
+    check_kind("colours", colours, Collection, "two different names")
     names = {str(colour).strip().casefold() for colour in colours} - {""}
     if isinstance(colours, str) or len(colours) != 2 or len(names) != 2:
         raise InputError(f"colours must be two different names, not {brief(colours)}")
@@ -138,6 +142,7 @@ def check_plan(path: FilePath, *, column: Column = None, colour_column: Column =
         colour_column: The column of colours; by default the one named ``colour``, ``color`` or
             ``paint``.
     """
+    check_column("colour_column", colour_column)
     swaps = recount(read_document(path, plan_choice(column)), path, colour_column)
     if swaps is None:
         raise InputError(f"{path}: it has no column of colours; name one with --colour-column")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import brief
+from pl_bpsp._checks import brief, check_kind
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.files import graphs, grids
 from pl_bpsp.files.decoding import STANDARD_INPUT, decode, read_bytes
@@ -16,7 +16,7 @@ from pl_bpsp.files.json_input import MalformedJSONError, json_labels, parse_json
 from pl_bpsp.files.labels import Reading, first_valid
 from pl_bpsp.files.limits import LimitError
 from pl_bpsp.files.lists import list_readings
-from pl_bpsp.files.tables import AmbiguousError, Choice, Column, Table, read_table
+from pl_bpsp.files.tables import AmbiguousError, Choice, Column, Table, check_column, read_table
 from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
 from pl_bpsp.records import storage
 from pl_bpsp.records.labels import decode_label
@@ -78,6 +78,9 @@ def read_document(
 ) -> Document:
     if not isinstance(path, str | PathLike):
         raise InputError(f"path must name a file, not {brief(path)}; for a list use Instance(...)")
+    check_column("column", choice.column)
+    check_kind("sheet", sheet, str | None, "a sheet's name")
+    check_kind("encoding", encoding, str | None, "a name such as 'cp1252'")
     name = "standard input" if path == STANDARD_INPUT else str(path)
     notices: list[str] = []
     try:

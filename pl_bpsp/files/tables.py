@@ -1,9 +1,10 @@
 """Find the column of models in a table that has a row for each car."""
 
 from itertools import compress
+from numbers import Integral
 from typing import NamedTuple
 
-from pl_bpsp._checks import brief
+from pl_bpsp._checks import brief, check_kind
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.grids import Grid, cell_text
 from pl_bpsp.files.headers import Top, find_top
@@ -15,6 +16,10 @@ _COLUMNS_NAMED = 12
 
 
 Column = str | int | None
+
+
+def check_column(name: str, column: object) -> None:
+    check_kind(name, column, str | Integral | None, "a column's name or number")
 
 
 class Choice(NamedTuple):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import brief, check_choice, check_integer
+from pl_bpsp._checks import check_callable, check_choice, check_integer
 from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of
@@ -23,7 +23,7 @@ from pl_bpsp.evaluators.choice import device_evaluator, exact_evaluator, is_affo
 from pl_bpsp.methods.device_use import DeviceUse
 from pl_bpsp.methods.restarts import Best, best_restart
 from pl_bpsp.methods.salvage import Salvage
-from pl_bpsp.methods.starts import Start, checked_start, start_angles
+from pl_bpsp.methods.starts import Start, checked_start, is_random, start_angles
 from pl_bpsp.methods.units import Units
 from pl_bpsp.problem import Problem, model_of
 from pl_bpsp.records.history import Step
@@ -61,8 +61,8 @@ class AnsatzMethod(DeviceUse):
         if self.restarts is not None:
             check_integer("restarts", self.restarts, 1)
         object.__setattr__(self, "start", checked_start(self.start, self._ansatz))
-        if self.callback is not None and not callable(self.callback):
-            raise InputError(f"callback must be a function, not {brief(self.callback)}")
+        if self.callback is not None:
+            check_callable("callback", self.callback)
         freeze = self.freeze if isinstance(self.freeze, tuple | list | set) else [self.freeze]
         for group in freeze:
             check_choice("each group in freeze", group, self._ansatz.groups)
@@ -73,8 +73,10 @@ class AnsatzMethod(DeviceUse):
             raise InputError(f"{CLOSED_FORM} runs depth 1 only; use a device such as {LIGHTNING}")
         object.__setattr__(self, "training", training := self._chosen_training())
         if training is None:
-            if self.freeze or self.callback or (self.restarts or 1) > 1:
-                raise InputError("restarts, freeze and callback need a training, such as LBFGS()")
+            if self.freeze or self.callback or (self.restarts or 1) > 1 or is_random(self.start):
+                raise InputError(
+                    "restarts, freeze, callback and a random start need a training, such as LBFGS()"
+                )
         elif objection := self._objection(training):
             raise InputError(objection)
         elif training.uses_shots and self.shots is None:
@@ -130,9 +132,8 @@ class AnsatzMethod(DeviceUse):
     ) -> Best:
         if self._training is None:
             return Best(Angles(**setup.fixed_start))
-        warm_start = (
-            None if self.start is None else Angles(**self._zeros(instance) | setup.fixed_start)
-        )
+        is_cold = self.start is None or is_random(self.start)
+        warm_start = None if is_cold else Angles(**self._zeros(instance) | setup.fixed_start)
         return best_restart(instance, self._training, setup, run, bool(self.shots), warm_start)
 
     def _check_memory(self, instance: Problem, run: Run) -> None:

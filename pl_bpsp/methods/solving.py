@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pl_bpsp import __version__
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import brief, check_callable, check_integer
 from pl_bpsp._machine import usable_cores
-from pl_bpsp._run import Run, fresh_seed
+from pl_bpsp._run import Run
+from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
@@ -28,7 +29,7 @@ def solve(
     instance: Problem,
     method: Method | None = None,
     *,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
@@ -37,7 +38,8 @@ def solve(
     Args:
         instance: An `Instance` or an `IsingModel`.
         method: One of this package's methods, or your own `Method`. The default is ``XQAOA()``.
-        seed: The same seed gives the same result. None draws one, which the result records.
+        seed: The same seed gives the same result. It is a whole number, a NumPy generator or a JAX
+            key. None draws one. The result records it as a number.
         threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
         progress: Called now and then with the fraction of the work that is done.
 
@@ -69,7 +71,7 @@ def solve(
     )
 
 
-def dry_run(instance: Problem, method: Method, *, seed: int | None = None) -> Usage:
+def dry_run(instance: Problem, method: Method, *, seed: Seed = None) -> Usage:
     """What `solve` would send to the method's device, which is not opened.
 
     After local training the figures are exact for the same seed. For training on the device and
@@ -86,7 +88,7 @@ def dry_run(instance: Problem, method: Method, *, seed: int | None = None) -> Us
     return method._usage(instance, run)
 
 
-def local_angles(instance: Problem, method: AnsatzMethod, seed: int | None) -> Angles:
+def local_angles(instance: Problem, method: AnsatzMethod, seed: Seed) -> Angles:
     """The angles that `solve` would end with, found without the method's device."""
     return method._local_angles(instance, _prepare(instance, method, seed, None, None))
 
@@ -104,16 +106,17 @@ def check_method(method: object) -> None:
 def _prepare(
     instance: Problem,
     method: Method,
-    seed: int | None,
+    seed: Seed,
     threads: int | None,
     progress: Callable[[float], object] | None,
 ) -> Run:
     checked_problem(instance)
     check_method(method)
-    if seed is not None:
-        check_integer("seed", seed, 0)
+    seed = whole_seed(seed)
+    if progress is not None:
+        check_callable("progress", progress)
     if threads is None:
         limit = os.environ.get("NUMBA_NUM_THREADS", "")
         threads = int(limit) if limit.isdigit() else usable_cores()
     check_integer("threads", threads, 1)
-    return Run(fresh_seed() if seed is None else int(seed), threads, progress, seed is not None)
+    return Run(fresh_seed() if seed is None else seed, threads, progress, seed is not None)

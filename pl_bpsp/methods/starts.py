@@ -17,10 +17,16 @@ from pl_bpsp.records.solution import Solution
 Start = Angles | Solution | str | Sequence[int] | NDArray[np.integer] | None
 
 
+def is_random(start: Start) -> bool:
+    return isinstance(start, str) and start == "random"
+
+
 def checked_start(start: Start, ansatz: Ansatz) -> Angles | str | tuple[int, ...] | None:
     """In a form that a frozen method can hold, compare and store."""
     if start is None or isinstance(start, Angles):
         return start
+    if is_random(start):
+        return "random"
     if MIXERS[ansatz.mixer][1] is None:
         raise InputError(
             f"start must be Angles, not {brief(start)}: without RY gates, QAOA and the mixer 'x' "
@@ -39,7 +45,7 @@ def checked_start(start: Start, ansatz: Ansatz) -> Angles | str | tuple[int, ...
 def start_angles(start: Start, instance: Problem, ansatz: Ansatz, depth: int) -> Angles:
     """Groups that are None are left to the training."""
     model = model_of(instance)
-    if start is None:
+    if start is None or is_random(start):
         return Angles(None)
     if not isinstance(start, Angles):
         values = np.asarray(start)
@@ -48,6 +54,8 @@ def start_angles(start: Start, instance: Problem, ansatz: Ansatz, depth: int) ->
             values = instance.spins(start if isinstance(start, str) else values)
         return angles_preparing(as_signs("start", values, model.n_spins), model, ansatz, depth)
     shapes, groups = ansatz.shapes(Size.of(model), depth), groups_of(in_numpy(start))
+    if ansatz.shared:
+        groups = {group: np.atleast_1d(values) for group, values in groups.items()}
     for group, values in groups.items():
         if values.shape != shapes.get(group) or not np.isfinite(values).all():
             wanted = f"finite and of shape {shapes[group]}" if group in shapes else "None"

@@ -12,6 +12,7 @@ from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
+from pl_bpsp.methods.starts import is_random
 from pl_bpsp.problem import Problem
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.base import Training
@@ -36,8 +37,9 @@ class XQAOA(AnsatzMethod):
         depth: Depth 1 trains in closed form at any size. Deeper circuits train through their QNode:
             on `device` if that is an exact local simulator, and otherwise on Lightning.
         training: By default the first of `MeanField`, `Annealed` and `LBFGS` that can train the
-            circuit. It may also be `Optax` or a bare Optax optimiser, `ParameterShift` or `SPSA`,
-            which train on the device, or your own `Training`.
+            circuit. It may also be `Optax`, a bare Optax optimiser, a jaxopt solver or its class, such as
+            ``jaxopt.BFGS``, your own `Training`, or `ParameterShift` or `SPSA`, which
+            train on the device.
         restarts: By default 32 for `MeanField` and `Annealed`, 100 for `LBFGS` and 8 for `Optax`,
             but at most 4 above depth 1; and 1 on a device, or where a full `start` leaves nothing
             random.
@@ -77,7 +79,7 @@ class XQAOA(AnsatzMethod):
 
     def _default_restarts(self) -> int:
         training = as_training(self.training)
-        drawn = self._ansatz.groups if self.start is None else ()
+        drawn = self._ansatz.groups if self.start is None or is_random(self.start) else ()
         if isinstance(self.start, Angles):
             drawn = tuple(g for g in self._ansatz.groups if getattr(self.start, g) is None)
         if set(drawn) <= set(self.freeze) and not training.is_noisy:
@@ -91,7 +93,8 @@ class QAOA(AnsatzMethod):
     """QAOA at any depth (Farhi et al., arXiv:1411.4028). The colouring is the best of the shots.
 
     The angles are `qaoa_angles`, or `start` if that is given. A `training` improves on them for
-    this instance. The fields are those of `XQAOA`, without `mixer`, and with the defaults
+    this instance, and with ``start="random"`` each of its restarts draws its own. The fields are
+    those of `XQAOA`, without `mixer`, and with the defaults
     ``training=None``, ``device="lightning.qubit"`` and ``shots=1000``.
 
     >>> import pl_bpsp as bpsp
@@ -107,9 +110,9 @@ class QAOA(AnsatzMethod):
         return QAOA_ANSATZ
 
     def __post_init__(self) -> None:
-        if self.device is None:
+        if self.device is None and self.training is None:
             raise InputError(f"QAOA needs a device, such as {LIGHTNING!r}")
         super().__post_init__()
 
     def _default_start(self, instance: Problem) -> Angles:
-        return qaoa_angles(instance, self.depth)
+        return Angles(None) if is_random(self.start) else qaoa_angles(instance, self.depth)

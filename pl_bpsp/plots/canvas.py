@@ -9,6 +9,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from pl_bpsp._atomic import FilePath, check_writable, write_atomically
+from pl_bpsp._checks import check_kind
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.display import BLUE, RED
 
@@ -19,6 +20,7 @@ PALETTE = (RED, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000", GREY)
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4)) -> Axes:
     if ax is not None:
+        check_kind("ax", ax, Axes, "Matplotlib's axes")
         return ax
     from matplotlib import pyplot
 

@@ -17,7 +17,7 @@ from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, SKY, axes_or_new
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
 from pl_bpsp.problem.ising import unit_of
 from pl_bpsp.records.display import BLUE, RED, headline, printable
-from pl_bpsp.records.result import Result
+from pl_bpsp.records.result import Result, check_result
 
 _MOST_LABELLED = 40  # Models. Beyond this, text would overlap.
 _MOST_AS_NETWORK = 100
@@ -28,6 +28,7 @@ _SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0
 
 def plot_line(result: Result, ax: Axes | None = None) -> Axes:
     """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap."""
+    check_result(result)
     line = line_of(result.instance, "plot_line")
     colouring, labelled = result.colouring, line.n_models <= _MOST_LABELLED
     width = min(len(colouring), 16 if labelled else 10 * math.ceil(math.sqrt(len(colouring)) / 6))
@@ -113,6 +114,7 @@ def _draw_matrix(ax: Axes, model: IsingModel) -> None:
 
 def plot_training(result: Result, ax: Axes | None = None) -> Axes:
     """The expected ratio, or energy, at each step of the restart that was kept."""
+    check_result(result)
     if result.history is None:
         raise InputError(f"this {result.method} result has no training to draw")
     ax = axes_or_new(ax)
@@ -134,6 +136,7 @@ def plot_training(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
     """The histogram of the shots' swaps, with their mean beside the exact expectation."""
+    check_result(result)
     if (samples := result.samples) is None:
         raise InputError(f"this {result.method} result has no shots; give it a device and shots")
     ax = axes_or_new(ax)

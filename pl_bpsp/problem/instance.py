@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._machine import check_memory
+from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.ising import IsingModel, Spins, as_signs
 from pl_bpsp.problem.pairing import describe_offenders, is_paired
@@ -62,13 +63,11 @@ class Instance:
         self.models.flags.writeable = self.is_first.flags.writeable = False
 
     @classmethod
-    def random(cls, n_models: int, seed: int | None = None) -> Self:
+    def random(cls, n_models: int, seed: Seed = None) -> Self:
         """A uniformly random line of the models 0 … n − 1. A seed always gives the same line."""
         check_integer("n_models", n_models, 1, MAX_MODELS)
-        if seed is not None:
-            check_integer("seed", seed, 0)
         check_memory(f"a line of {n_models:,} models", _BYTES_PER_MODEL * n_models, "draw fewer")
-        cars = np.random.default_rng(seed).permutation(2 * n_models) // 2
+        cars = generator(seed).permutation(2 * n_models) // 2
         # The constructor would number the models one by one, which takes ten times as long.
         positions, first = np.arange(len(cars)), np.full(n_models, len(cars))
         np.minimum.at(first, cars, positions)

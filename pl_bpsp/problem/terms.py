@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import brief, check_integer, check_kind
 from pl_bpsp.errors import InputError
 
 MAX_SPINS = 50_000_000
@@ -70,6 +70,7 @@ def of_graph(graph: Any, weight: str | None) -> Terms:
     if graph.is_directed():
         raise InputError("MaxCut needs an undirected graph; use graph.to_undirected()")
     spin = _numbered(graph, "the graph has no nodes")
+    check_kind("weight", weight, Hashable, "the name of an edge attribute")
     edges = list(graph.edges(data=True))
     pairs = [(spin[u], spin[v]) for u, v, _ in edges]
     return of_cut(len(spin), pairs, [data.get(weight, 1) for _, _, data in edges], list(spin))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pl_bpsp._atomic import FilePath, write_atomically
+from pl_bpsp._checks import check_kind, check_path
 from pl_bpsp.records import display, storage
 from pl_bpsp.records.record import Record
 
@@ -30,6 +31,7 @@ class Result(Record):
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read a file that `save` or ``pl-bpsp solve --json`` wrote."""
+        check_path("path", path)
         return cls(**storage.read_fields(path))
 
     def __eq__(self, other: object) -> bool:
@@ -42,3 +44,9 @@ class Result(Record):
 
     def _repr_html_(self) -> str:
         return display.html(self)
+
+
+def check_result(value: object) -> None:
+    check_kind(
+        "result", value, Result, "what solve(instance) or read_out(instance, angles) returns"
+    )

@@ -9,8 +9,9 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import check_integer
+from pl_bpsp._checks import check_callable, check_integer, check_kind, check_path
 from pl_bpsp._machine import usable_cores
+from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.solving import check_method
@@ -62,7 +63,7 @@ def sweep(
     sizes: Sequence[int] = (),
     instances: int | Sequence[Problem] | Mapping[str, Problem] = 10,
     folder: FilePath | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
@@ -89,7 +90,15 @@ def sweep(
         raise InputError("methods must be a list such as [XQAOA(), Greedy()]")
     for method in methods:
         check_method(method)
-    sizes = list(sizes)
+    check_kind("sizes", sizes, Iterable, "a list such as [128, 256]")
+    address = getattr(scheduler, "scheduler_address", scheduler)  # Dask takes a cluster too.
+    check_kind("scheduler", address, str | None, "an address such as tcp://127.0.0.1:8786")
+    check_path("out", out)
+    if folder is not None:
+        check_path("folder", folder)
+    if progress is not None:
+        check_callable("progress", progress)
+    sizes, seed = list(sizes), whole_seed(seed)
     check_integer("seed", seed, 0)
     if isinstance(instances, list | tuple | Mapping):
         if sizes:

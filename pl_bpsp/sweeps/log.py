@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pl_bpsp._atomic import FilePath, check_writable
+from pl_bpsp._checks import check_path
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.storage import FORMAT, check_format, dumps
 
@@ -85,6 +86,7 @@ def open_log(path: FilePath) -> Iterator[Log]:
 
 
 def _content(path: FilePath) -> bytes:
+    check_path("path", path)
     if not Path(path).is_file():
         raise InputError(f"{path} is not a sweep log: there is no such regular file")
     try:

@@ -5,6 +5,7 @@ from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.training.base import Training
+from pl_bpsp.training.jaxopt_training import Jaxopt, is_jaxopt_solver
 from pl_bpsp.training.optax_training import Optax, is_optax_optimiser
 
 
@@ -13,9 +14,11 @@ def as_training(value: object) -> Training[Evaluator]:
         return value
     if is_optax_optimiser(value):
         return Optax(value)
+    if is_jaxopt_solver(value):
+        return Jaxopt(value)
     raise InputError(
-        "training must be one such as LBFGS() or SPSA(), an Optax optimiser, or an object of your "
-        f"own subclass of Training, not {brief(value)}"
+        "training must be one such as LBFGS() or SPSA(), an Optax optimiser, a jaxopt solver, or "
+        f"an object of your own subclass of Training, not {brief(value)}"
     )
 
 

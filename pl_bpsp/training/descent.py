@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from pl_bpsp._run import Run, in_threads
+from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
@@ -83,7 +84,7 @@ def descend(
             run.advance(len(new_rows) / optimiser.steps / setup.restarts)
 
     def train_in_the_callers_precision(restart: int) -> Trained:
-        with jax.enable_x64(double):
+        with precision(double):
             return train(restart)
 
     return in_threads(run, train_in_the_callers_precision, range(setup.restarts), threads)

@@ -3,16 +3,18 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_choice, check_integer
+from pl_bpsp._checks import check_callable, check_choice, check_integer, check_kind
+from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.costs import closed_form_cost
+from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import Angles, Ansatz, CircuitName, Size, ansatz_named, in_numpy
+from pl_bpsp.ansatz.arguments import gathered
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.catalogue import LIGHTNING
 from pl_bpsp.devices.qnodes import expectation_qnode
@@ -63,7 +65,7 @@ def compare_gradients(
     mixer: Mixer = "x=y",
     shots: int = 1000,
     repeats: int = 20,
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> dict[str, EstimatorReport]:
     """Measure gradient estimators against the closed form, at depth 1 and in float64.
 
@@ -92,10 +94,10 @@ def compare_gradients(
     ansatz = ansatz_named(circuit, mixer)
     cost = closed_form_cost(instance, ansatz)
     size = Size.of(model_of(instance))
-    angles = in_numpy(ansatz.checked(size, angles))
-    with jax.enable_x64(True):
+    angles = in_numpy(gathered(ansatz, size, [angles]))
+    with precision(double=True):
         exact = _flat(jax.grad(cost)(angles))
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
 
     def report(
         estimator: Estimator, count: int, tracker: qml.Tracker | None = None
@@ -124,7 +126,10 @@ def compare_gradients(
             count = repeats if sampled or method == "spsa" else 1
             return report(lambda at, _: _autograd_gradient(qnode, ansatz, at), count, tracker)
 
+    check_kind("estimators", estimators, Iterable, "a list of names, or a dict of functions")
     if isinstance(estimators, Mapping):
+        for name, estimator in estimators.items():
+            check_callable(f"the estimator {name}", estimator)
         return {name: report(estimator, repeats) for name, estimator in estimators.items()}
     names = [estimators] if isinstance(estimators, str) else list(estimators)
     for name in names:
@@ -134,12 +139,8 @@ def compare_gradients(
 
 def _autograd_gradient(qnode: qml.QNode, ansatz: Ansatz, angles: Angles) -> Angles:
     """Autograd is float64 whatever JAX's setting, and finite differences need that."""
-
-    def as_angles(*arrays: Any) -> Angles:
-        return Angles(**dict(zip(ansatz.groups, arrays, strict=True)))
-
     arrays = (qml.numpy.array(getattr(angles, group)) for group in ansatz.groups)
-    return as_angles(*qml.grad(lambda *arrays: qnode(as_angles(*arrays)))(*arrays))
+    return Angles(**dict(zip(ansatz.groups, qml.grad(qnode)(*arrays), strict=True)))
 
 
 def _flat(angles: Angles) -> NDArray[np.float64]:

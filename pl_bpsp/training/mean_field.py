@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pl_bpsp._checks import check_integer
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
+from pl_bpsp.ansatz.arrays import as_numpy
 from pl_bpsp.ansatz.gates import MIXERS
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.problem import IsingModel
@@ -78,7 +79,7 @@ class MeanField(Training[Evaluator]):
             return (
                 "MeanField trains the RY gates, and here they are missing or frozen; use Annealed()"
             )
-        if start.gamma is not None and np.any(np.asarray(start.gamma)):
+        if start.gamma is not None and as_numpy(start.gamma).any():
             return "MeanField holds γ at 0, unlike this start; use Annealed()"
         return None
 

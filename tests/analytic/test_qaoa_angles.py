@@ -85,7 +85,7 @@ def test_the_default_angles_improve_a_real_circuit_with_depth():
 
 
 def test_the_tree_refuses_angles_of_unequal_length():
-    with pytest.raises(bpsp.InputError, match="one shape"):
+    with pytest.raises(bpsp.InputError, match="of the shapes"):
         bpsp.infinite_size_ratio(bpsp.Angles([0.1, 0.2], [0.1]))
 
 

@@ -90,3 +90,45 @@ def test_it_samples_and_jits(x64):
 def test_other_measurements_are_refused():
     with pytest.raises(bpsp.InputError, match=r"only qml\.expval"):
         bpsp.light_cones(qml.tape.QuantumScript([], [qml.probs(0)]))
+
+
+def cnot_layer(gamma, hamiltonian):
+    for weight, term in zip(*hamiltonian.terms(), strict=True):
+        if term.name == "Prod":
+            qml.CNOT(term.wires), qml.RZ(2 * gamma * weight, term.wires[1]), qml.CNOT(term.wires)
+
+
+@pytest.mark.parametrize(
+    "layer", [qml.qaoa.cost_layer, cnot_layer, lambda t, h: qml.CommutingEvolution(h, t)]
+)
+@pytest.mark.parametrize("device", ["lightning.qubit", "bpsp.closedform"])
+def test_every_spelling_of_a_cost_layer_is_read(x64, layer, device):
+    instance = bpsp.Instance.random(30, seed=0)
+    hamiltonian = bpsp.hamiltonian(instance)
+
+    def circuit():
+        for wire in range(30):
+            qml.Hadamard(wire)
+        layer(0.6, hamiltonian)
+        qml.qaoa.mixer_layer(-0.3, qml.qaoa.x_mixer(range(30)))
+        return qml.expval(hamiltonian)
+
+    qnode = qml.QNode(circuit, qml.device(device))
+    qnode = bpsp.light_cones(qnode, wires=8) if device == "lightning.qubit" else qnode
+    assert_close(qnode(), bpsp.qaoa_cost(instance)(QAOA_ANGLES))
+
+
+def test_a_wide_simulator_holds_only_a_cone_and_its_tracker_still_counts(x64):
+    instance, device = bpsp.Instance.random(60, seed=0), qml.device("lightning.qubit", wires=60)
+
+    @bpsp.light_cones
+    @qml.qnode(device)
+    def qnode(angles):
+        bpsp.qaoa_circuit(instance, angles)
+        return qml.expval(bpsp.hamiltonian(instance))
+
+    with qml.Tracker(device) as tracker:
+        outcome = jax.value_and_grad(qnode)(QAOA_ANGLES)
+    assert_close(outcome, jax.value_and_grad(bpsp.qaoa_cost(instance))(QAOA_ANGLES))
+    assert tracker.totals["executions"] > 1
+    assert len(device.wires) == 60

@@ -60,15 +60,6 @@ def test_or_else_it_raises(build, twice):
         twice(build())(ANGLES)
 
 
-@pytest.mark.parametrize("device", ["lightning.qubit", "bpsp.closedform"])
-def test_autograd_has_no_silent_zero_either(device):
-    qnode = bpsp.qaoa_qnode(SMALL, device)
-    with pytest.raises(bpsp.InputError, match="no second derivative"):
-        qml.jacobian(qml.grad(lambda gamma: qnode(ANGLES._replace(gamma=gamma))))(
-            qml.numpy.array([0.5])
-        )
-
-
 @pytest.mark.parametrize("wires", [["a", "b", "c"], [2, 0, 1], [7, 8, 9, 10], None])
 def test_a_device_object_may_name_its_wires_as_it_likes(wires):
     qnode = bpsp.qaoa_qnode(SMALL, qml.device("default.qubit", wires=wires))
@@ -99,3 +90,29 @@ def test_what_cannot_work_is_refused_with_the_remedy(n, arguments, message):
 def test_a_device_object_says_that_it_cannot_be_seeded():
     with pytest.warns(bpsp.BPSPWarning, match="keeps its own seed"):
         bpsp.qaoa_qnode(SMALL, qml.device("default.qubit"), shots=10, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("device", "shots", "options", "message"),
+    [
+        ("bpsp.closedform", None, {"noise_model": qml.NoiseModel({})}, "default.mixed"),
+        ("bpsp.closedform", None, {"seed": 1}, "could not be opened.*seed"),
+        ("qiskit.aer", 5, {"seed": 1}, "ignore the option seed; did you mean"),
+        ("qiskit.aer", 5, {"nois_model": None}, "did you mean noise_model"),
+        ("cirq.simulator", 5, {"seed": 1}, "could not be opened.*seed"),
+        ("default.mixed", None, {"readout": 0.1}, "could not be opened.*readout"),
+    ],
+)
+def test_no_option_is_dropped_silently(device, shots, options, message):
+    with pytest.raises(bpsp.InputError, match=message):
+        bpsp.qaoa_qnode(SMALL, device, shots=shots, device_options=options)
+
+
+@pytest.mark.parametrize("shots", [None, 4000])
+def test_readout_noise_reaches_every_correlation(shots):
+    flip = qml.noise.partial_wires(qml.BitFlip, 0.25)
+    by_model = qml.NoiseModel({}, {qml.noise.wires_in([0, 1, 2]): flip})
+    exact = bpsp.solve(SMALL, bpsp.RQAOA(cutoff=2)).eliminations[0].correlation
+    noisy = {"device": "default.mixed", "device_options": {"noise_model": by_model}, "shots": shots}
+    step = bpsp.solve(SMALL, bpsp.RQAOA(cutoff=2, **noisy), seed=0).eliminations[0]
+    assert step.correlation == pytest.approx(exact / 4, abs=0.05)

@@ -1,0 +1,144 @@
+"""Let JAX code take the arrays of Autograd and Torch, and control how often they differentiate.
+
+A JAX function of one vector becomes a primitive of the other interface. Its derivative is a JAX
+function of one vector too, and is wrapped in the same way, so every order is right.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, NoReturn
+
+import jax
+import jax.experimental
+import jax.numpy as jnp
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import isbox
+from numpy.typing import NDArray
+
+from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, namespace
+from pl_bpsp.errors import InputError
+
+OnVector = Callable[[jax.Array], jax.Array]
+
+
+def precision(double: bool) -> AbstractContextManager[None]:
+    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # Before JAX 0.8.
+    return home.enable_x64(double)
+
+
+def on_any_interface(function: Callable[..., jax.Array], *trees: Any) -> Tensor:
+    """``function(*trees)``, in the interface of the trees' arrays. Other than JAX's get float64."""
+    leaves, structure = jax.tree.flatten(trees)
+    interface = interface_of(*leaves)
+    if interface in ("numpy", "jax"):
+        return function(*trees)
+    theirs = [k for k, leaf in enumerate(leaves) if interface_of(leaf) == interface]
+    shapes = [tuple(leaves[k].shape) for k in theirs]
+    constants = [None if k in theirs else leaf for k, leaf in enumerate(leaves)]
+
+    def on_vector(vector: jax.Array) -> jax.Array:
+        filled, ends = list(constants), np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+        for k, shape, part in zip(theirs, shapes, jnp.split(vector, ends[:-1]), strict=True):
+            filled[k] = part.reshape(shape)
+        return function(*jax.tree.unflatten(structure, filled))
+
+    return _apply(on_vector, _joined(*(leaves[k] for k in theirs)))
+
+
+def _joined(*arrays: Tensor) -> Tensor:
+    xp = namespace(*arrays)
+    return xp.concatenate([xp.ravel(array) for array in arrays])
+
+
+def _apply(function: OnVector, vector: Tensor) -> Tensor:
+    if interface_of(vector) == "torch":
+        return _torch_function().apply(function, vector)
+    return _in_numpy(function, vector)
+
+
+def _pull_back(function: OnVector, vector: Tensor, cotangent: Tensor) -> Tensor:
+    size = len(vector)
+
+    def product(both: jax.Array) -> jax.Array:
+        value, transpose = jax.vjp(function, both[:size])
+        return transpose(both[size:].reshape(value.shape))[0]
+
+    return _apply(product, _joined(vector, cotangent))
+
+
+@primitive
+def _in_numpy(function: OnVector, vector: Tensor) -> NDArray[np.float64]:
+    with precision(double=True):
+        return np.array(function(jnp.asarray(as_numpy(vector))))[()]
+
+
+defvjp(_in_numpy, lambda _, function, at: lambda ct: _pull_back(function, at, ct), argnums=[1])
+
+
+@cache
+def _torch_function() -> Any:
+    import torch
+
+    class Bridge(torch.autograd.Function):
+        @staticmethod
+        def forward(function: OnVector, vector: Tensor) -> Tensor:
+            dtype = torch.result_type(vector, 1.0)
+            return torch.as_tensor(_in_numpy(function, vector), dtype=dtype, device=vector.device)
+
+        @staticmethod
+        def setup_context(context: Any, inputs: Any, output: Tensor) -> None:
+            context.function = inputs[0]
+            context.save_for_backward(inputs[1])
+
+        @staticmethod
+        def backward(context: Any, cotangent: Tensor) -> tuple[None, Tensor]:
+            return None, _pull_back(context.function, context.saved_tensors[0], cotangent)
+
+    return Bridge
+
+
+def differentiable_once(angle: Tensor) -> Tensor:
+    """The angle itself, with an error in the place of a second derivative."""
+    if isbox(angle) and isbox(angle._value):  # Autograd boxes a value once for each order.
+        _refuse()
+    if interface_of(angle) == "torch":
+        return _torch_guard().apply(angle) if angle.requires_grad else angle
+    return _jax_guard(angle) if isinstance(angle, jax.core.Tracer) else angle
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise InputError(
+        "this QNode has no second derivative; use the closed form (xqaoa_cost, qaoa_cost or the "
+        "device bpsp.closedform), or default.qubit with diff_method='backprop' and no shots"
+    )
+
+
+_not_differentiable = jax.custom_jvp(lambda angle: angle)
+_not_differentiable.defjvp(_refuse)
+_jax_guard = jax.custom_jvp(lambda angle: angle)
+_jax_guard.defjvp(lambda primals, tangents: (_not_differentiable(*primals), *tangents))
+
+
+@cache
+def _torch_guard() -> Any:
+    import torch
+
+    class Guard(torch.autograd.Function):
+        @staticmethod
+        def forward(context: Any, angle: Tensor) -> Tensor:
+            context.save_for_backward(angle)
+            return angle.clone()
+
+        @staticmethod
+        def backward(context: Any, slope: Tensor) -> Tensor:
+            # The slope now depends on the angle, through a node that raises.
+            return slope + 0 * Refusal.apply(*context.saved_tensors)
+
+    class Refusal(Guard):
+        @staticmethod
+        def backward(context: Any, slope: Tensor) -> Tensor:
+            _refuse()
+
+    return Guard

@@ -1,0 +1,55 @@
+"""Read the many spellings of a rotation as IsingZZ, MultiRZ, RX, RY or RZ."""
+
+from collections.abc import Iterable, Sequence
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_bpsp.circuits.templates import PaintShopLayers
+
+DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
+_WITHOUT_EFFECT = {"Barrier", "GlobalPhase", "Identity", "Snapshot"}
+_COMPOSITES = (
+    qml.ApproxTimeEvolution,
+    qml.CommutingEvolution,
+    qml.TrotterProduct,
+    qml.ops.Adjoint,
+    qml.ops.Exp,
+    qml.ops.Prod,
+)
+_ON_ONE_WIRE = {"X": qml.RX, "Y": qml.RY, "Z": qml.RZ}
+
+
+def plainly(operations: Iterable[Operator]) -> list[Operator]:
+    """The same circuit up to a phase. Our templates stay whole."""
+    plain: list[Operator] = []
+    with qml.QueuingManager.stop_recording():
+        for operation in operations:
+            for gate in _respelled(operation):
+                plain.append(gate)
+                if _is_zz_by_cnots(plain[-3:]):
+                    plain[-3:] = [qml.IsingZZ(*plain[-2].data, wires=gate.wires)]
+    return plain
+
+
+def _respelled(operation: Operator) -> list[Operator]:
+    if operation.name in _WITHOUT_EFFECT:
+        return []
+    if isinstance(operation, qml.PauliRot | qml.MultiRZ):
+        word = operation.hyperparameters.get("pauli_word", "Z" * len(operation.wires))
+        letters = {w: p for w, p in zip(operation.wires, word, strict=True) if p != "I"}
+        if len(letters) < 2:
+            return [_ON_ONE_WIRE[p](*operation.data, wires=w) for w, p in letters.items()]
+        if set(letters.values()) == {"Z"}:
+            kind = qml.IsingZZ if len(letters) == 2 else qml.MultiRZ
+            return [kind(*operation.data, wires=list(letters))]
+    is_wide = len(operation.wires) > 2 and not isinstance(operation, PaintShopLayers)
+    if (is_wide or isinstance(operation, _COMPOSITES)) and operation.has_decomposition:
+        return plainly(operation.decomposition())
+    return [operation]
+
+
+def _is_zz_by_cnots(gates: Sequence[Operator]) -> bool:
+    if [gate.name for gate in gates] != ["CNOT", "RZ", "CNOT"]:
+        return False
+    return gates[0].wires == gates[2].wires and gates[1].wires[0] == gates[0].wires[1]
