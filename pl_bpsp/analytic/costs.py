@@ -216,7 +216,7 @@ def stack(items: Sequence[_Stackable]) -> _Stackable:
         )
 
     def padded_and_stacked(*leaves: ArrayLike) -> jax.Array:
-        arrays = [as_array(leaf) for leaf in leaves]
+        arrays = [leaf if isinstance(leaf, jax.Array) else np.asarray(leaf) for leaf in leaves]
         xp, largest = namespace(*arrays), np.max([array.shape for array in arrays], axis=0)
         if len(largest):
             arrays = [xp.pad(a, [(0, lack) for lack in largest - a.shape]) for a in arrays]

@@ -19,12 +19,6 @@ from pl_bpsp.problem.ising import unit_of
 CircuitName = Literal["xqaoa", "qaoa"]
 Shapes = dict[str, tuple[int, ...]]
 
-_TRAIN_THE_ARRAYS = (
-    "PennyLane's optimisers and qml.grad train arrays, and not Angles. Write "
-    "`{0} = (qml.numpy.array(a) for a in angles if a is not None)` and then "
-    "`{0} = optimiser.step(cost, {0})`; or use jax.grad, which takes Angles"
-)
-
 
 class Angles(NamedTuple):
     """The angles of a QAOA or XQAOA circuit: a JAX pytree whose unused fields are None.
@@ -49,8 +43,17 @@ class Angles(NamedTuple):
         if isinstance(arguments, tuple | list) and any(given is self for given in arguments):
             others = (given for given in arguments if not isinstance(given, Angles))
             if not any(interface_of(given) == "autograd" for given in others):
-                raise InputError(_TRAIN_THE_ARRAYS.format(", ".join(groups_of(self))))
+                refuse_as_trainable(self)
         raise AttributeError("'Angles' object has no attribute 'requires_grad'")
+
+
+def refuse_as_trainable(angles: Angles) -> NoReturn:
+    names = ", ".join(groups_of(angles))
+    raise InputError(
+        "PennyLane's optimisers and gradients take arrays, and not Angles. Write "
+        f"`{names} = (qml.numpy.array(a) for a in angles if a is not None)` and pass those, as in "
+        f"`{names} = optimiser.step(cost, {names})`; or use jax.grad, which takes Angles"
+    )
 
 
 def groups_of(angles: Angles) -> dict[str, Tensor]:

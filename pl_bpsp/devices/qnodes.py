@@ -10,7 +10,7 @@ from pennylane.workflow.resolution import SupportedDiffMethods
 
 from pl_bpsp._checks import check_choice
 from pl_bpsp._seeds import Seed, whole_seed
-from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, refuse_as_trainable
 from pl_bpsp.ansatz.arguments import gathered, signature_of
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
@@ -23,6 +23,26 @@ from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
 _DIFF_METHODS = [name for name in get_args(SupportedDiffMethods) if name]
+
+
+class _ReadyQNode(qml.QNode):
+    """Adds our remedy where PennyLane's own error could not know it."""
+
+    def __copy__(self) -> qml.QNode:
+        copied = super().__copy__()
+        copied.__class__ = type(self)
+        return copied
+
+    def __call__(self, *arrays: Any, **named: Any) -> Tensor:
+        if self.compile_pipeline.has_classical_cotransform():
+            for angles in (given for given in arrays if isinstance(given, Angles)):
+                refuse_as_trainable(angles)
+        try:
+            return super().__call__(*arrays, **named)
+        except qml.exceptions.WireError as error:
+            spare = {"wires": len(self.device.wires or ()) + 1}
+            error.add_note(f"For a spare wire, build the QNode with device_options={spare}.")
+            raise
 
 
 def xqaoa_qnode(
@@ -102,7 +122,7 @@ def expectation_qnode(
         return qml.expval(observable)
 
     expected_swaps.__signature__ = signature_of(ansatz)  # type: ignore[attr-defined]
-    qnode = qml.QNode(expected_swaps, device, diff_method=diff_method, shots=target.shots)
+    qnode = _ReadyQNode(expected_swaps, device, diff_method=diff_method, shots=target.shots)
     return without_silent_zeros(target.with_noise(qnode))
 
 

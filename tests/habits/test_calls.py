@@ -160,3 +160,11 @@ def test_qaoa_can_start_at_random():
     method = bpsp.QAOA(training=training, start="random", restarts=3, callback=steps.append)
     bpsp.solve(PAPER, method, seed=0)
     assert len({step.cost for step in steps if step.step == 0}) == 3
+
+
+def test_a_transform_that_needs_a_spare_wire_says_how_to_get_one():
+    at = arrays("autograd")
+    with pytest.raises(qml.exceptions.WireError, match=r"device_options=.'wires': 4"):
+        qml.metric_tensor(bpsp.xqaoa_qnode(MODEL))(*at)
+    roomy = bpsp.xqaoa_qnode(MODEL, device_options={"wires": 4})
+    assert_close(*(qml.metric_tensor(qnode)(*at) for qnode in (roomy, build("by hand"))))

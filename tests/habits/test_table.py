@@ -207,8 +207,15 @@ def test_optimisers(name, form):
         assert_equal_or_refused(partial(one_step, name, form), expected, form == "closed form")
 
 
-@pytest.mark.parametrize("form", ["ready", "cost"])
-@pytest.mark.parametrize("name", ["GradientDescentOptimizer", "AdamOptimizer", "SPSAOptimizer"])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        *itertools.product(
+            ["GradientDescentOptimizer", "AdamOptimizer", "SPSAOptimizer"], ["ready", "cost"]
+        ),
+        ("QNGOptimizer", "ready"),
+    ],
+)
 def test_an_optimiser_that_is_handed_angles_shows_the_call_that_works(name, form):
     optimiser = getattr(qml, name)(1)
     cost, angles = build(form), bpsp.Angles(GAMMA, BETA)
