@@ -21,7 +21,7 @@ docs: .venv/with-docs
 
 # Braket's pins would drag Dask back to a release that ignores loopback, so it lives apart.
 test-braket: .venv-braket/ready
-	BPSP_TEST_BRAKET=1 .venv-braket/bin/pytest tests/devices/test_plugins.py
+	BPSP_TEST_BRAKET=1 .venv-braket/bin/pytest tests/devices/test_plugins.py tests/devices/test_clouds.py
 
 # Catalyst pins the oldest JAX that we admit, so this is also the test of that bound.
 test-catalyst: .venv-catalyst/ready
@@ -45,11 +45,12 @@ test-wheel: .venv/base
 .venv-braket/ready: setup.cfg
 	$(PYTHON) -m venv .venv-braket
 	.venv-braket/bin/pip install --quiet amazon-braket-pennylane-plugin 'pennylane>=0.45,<0.46' \
-		'jax>=0.7.1,<0.10' jaxopt optax numba psutil lazy-loader pytest hypothesis
+		'jax>=0.7.1,<0.10' jaxopt optax numba psutil lazy-loader filelock \
+		pytest pytest-timeout hypothesis
 	.venv-braket/bin/pip install --quiet --no-deps --editable .
 	touch $@
 
 .venv-catalyst/ready: setup.cfg
 	$(PYTHON) -m venv .venv-catalyst
-	.venv-catalyst/bin/pip install --quiet --editable '.[catalyst]' pytest hypothesis
+	.venv-catalyst/bin/pip install --quiet --editable '.[catalyst]' pytest pytest-timeout hypothesis
 	touch $@

@@ -1,12 +1,16 @@
 """Settings for the tests and for the examples in docstrings and docs."""
 
 import os
+import signal
 
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+# A shell's background job ignores Ctrl-C, and the commands that we start would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests spend their time compiling tiny programs, and not running them.
 jax.config.update("jax_disable_most_optimizations", True)
 settings.register_profile(

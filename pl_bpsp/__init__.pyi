@@ -22,6 +22,7 @@ from .devices.qnodes import xqaoa_qnode as xqaoa_qnode
 from .errors import BPSPError as BPSPError
 from .errors import BPSPWarning as BPSPWarning
 from .errors import DeviceFailureError as DeviceFailureError
+from .errors import DeviceInterrupt as DeviceInterrupt
 from .errors import InputError as InputError
 from .errors import MissingDependencyError as MissingDependencyError
 from .evaluators.base import Evaluator as Evaluator

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
@@ -24,7 +24,9 @@ class Run:
         threads: int,
         progress: Callable[[float], object] | None = None,
         seed_was_given: bool = True,
+        checkpoint: Any = None,
     ) -> None:
+        self._checkpoint = checkpoint
         self.seed, self.threads = seed, threads
         self._seed_was_given = seed_was_given
         self._progress = progress
@@ -40,6 +42,11 @@ class Run:
             self._done = min(1.0, self._done + fraction)
             if self._progress:
                 self._progress(self._done)
+
+
+def checkpoint_of(run: Run) -> Any:
+    """The `Checkpoint` that `solve` opened, if any."""
+    return run._checkpoint
 
 
 def promises_repeatability(run: Run) -> bool:

@@ -22,7 +22,19 @@ class MissingDependencyError(BPSPError, ImportError):
     """An optional package is not installed. The message has the install command."""
 
 
-class DeviceFailureError(BPSPError, RuntimeError):
+class _PaidFor:
+    """What a run on a device had when it ended early."""
+
+    spins: Spins | None = None
+    energy: float | None = None
+    colouring: Spins | None = None
+    swaps: int | None = None
+    angles: Angles | None = None
+    usage: Usage | None = None
+    job_ids: tuple[str, ...] | None = None
+
+
+class DeviceFailureError(_PaidFor, BPSPError, RuntimeError):
     """A device failed part-way through a run.
 
     Attributes:
@@ -32,14 +44,12 @@ class DeviceFailureError(BPSPError, RuntimeError):
         swaps: Its swap count.
         angles: The latest angles, which ``XQAOA(start=...)`` and ``QAOA(start=...)`` resume from.
         usage: What had been sent to the device, the failed job included.
+        job_ids: The vendor's ids of all of the run's jobs.
     """
 
-    spins: Spins | None = None
-    energy: float | None = None
-    colouring: Spins | None = None
-    swaps: int | None = None
-    angles: Angles | None = None
-    usage: Usage | None = None
+
+class DeviceInterrupt(_PaidFor, KeyboardInterrupt):
+    """Ctrl-C stopped a run on a device. It has the attributes of `DeviceFailureError`."""
 
 
 class BPSPWarning(UserWarning):

@@ -49,8 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         tell("error: out of memory; use a smaller instance or a classical method")
         return BAD_INPUT
-    except KeyboardInterrupt:
-        tell("interrupted")
+    except KeyboardInterrupt as interrupt:
+        tell(str(interrupt) or "interrupted")
         return INTERRUPTED
     except BrokenPipeError:  # As under `| head`. Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

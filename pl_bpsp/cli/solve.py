@@ -1,7 +1,6 @@
 """``solve`` and ``devices``."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from pl_bpsp._atomic import check_writable
 from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods
 from pl_bpsp.devices.catalogue import describe_devices
-from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.files import plans
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.solving import dry_run, solve
@@ -26,6 +25,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--threads", type=int, help="the most threads to use")
     parser.add_argument("--dry-run", action="store_true", help="report what a device would be sent")
+    parser.add_argument(
+        "--checkpoint", metavar="FILE", help="keep a device's jobs there; the same command resumes"
+    )
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print the whole result as JSON")
     group.add_argument("--out", metavar="PLAN", help="write a plan: .csv, .tsv, .xlsx or .json")
@@ -48,7 +50,7 @@ def _solve(options: argparse.Namespace) -> None:
     _check_destinations(options, document.instance, colours)
     if options.dry_run:
         usage = dry_run(document.instance, method, seed=options.seed)
-        as_json = storage.dumps({"format": storage.LINE_FORMAT, **asdict(usage)})
+        as_json = storage.dumps({"format": storage.LINE_FORMAT, **storage.encode_usage(usage)})
         console.emit(as_json if options.json else f"would send: {usage}\n")
         return
 
@@ -60,8 +62,9 @@ def _solve(options: argparse.Namespace) -> None:
                 seed=options.seed,
                 threads=options.threads,
                 progress=progress,
+                checkpoint=options.checkpoint,
             )
-    except DeviceFailureError as error:
+    except (DeviceFailureError, DeviceInterrupt) as error:
         paid_for = storage.encode_failure(error, document.instance)
         console.emit(storage.dumps(paid_for))
         raise
@@ -81,9 +84,13 @@ def _solve(options: argparse.Namespace) -> None:
 
 def _check_destinations(options: argparse.Namespace, instance: Problem, colours: list[str]) -> None:
     """Before the work, so that a typing error does not waste it."""
-    paths = [path for path in (options.out, options.save, options.plot) if path is not None]
+    paths = [
+        path
+        for path in (options.out, options.save, options.plot, options.checkpoint)
+        if path is not None
+    ]
     if len({Path(path).resolve() for path in paths}) < len(paths):
-        raise InputError("--out, --save and --plot each need a file of their own")
+        raise InputError("--out, --save, --plot and --checkpoint each need a file of their own")
     for path in paths:
         plans.check_not_the_input(path, options.file)
         check_writable(path)

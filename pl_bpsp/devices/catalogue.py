@@ -1,14 +1,18 @@
 """What is known about each PennyLane device, without importing or opening any."""
 
-import inspect
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
 from pl_bpsp._checks import brief, import_optional
+from pl_bpsp.devices.vendors.base import Vendor, plugin_of
+from pl_bpsp.devices.vendors.braket import Braket
+from pl_bpsp.devices.vendors.ibm import IBM, is_simulated
+from pl_bpsp.devices.vendors.ionq import IonQ
+from pl_bpsp.devices.vendors.simulators import Aer, LocalBraket
 from pl_bpsp.errors import InputError, MissingDependencyError
 
 CLOSED_FORM = "bpsp.closedform"
@@ -30,8 +34,7 @@ class Traits:
         seeding: How it is seeded, if it can be.
         repeats: A seeded device returns the same samples on every call, so each needs a new one.
         ordered_wires: It returns wrong bits unless its wires are 0, 1, 2, … in order.
-        taking: The options that it uses, if it would pass over others without a word.
-        resolving: Replaces options that are given as names by the objects that it needs.
+        vendor: Its adapter.
     """
 
     summary: str = "not tested with pl_bpsp"
@@ -41,49 +44,25 @@ class Traits:
     seeding: Seeding | None = None
     repeats: bool = False
     ordered_wires: bool = False
-    taking: Callable[[], Collection[str]] | None = None
-    resolving: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
+    vendor: Vendor = field(default_factory=Vendor)
 
 
 def _keyword(name: str) -> Seeding:
     return lambda seed, _: {name: seed}
 
 
-def _seed_cirq(seed: int, _: Mapping[str, Any]) -> dict[str, Any]:
-    return {"simulator": import_optional("cirq", "pennylane-cirq", "Cirq").Simulator(seed=seed)}
+def _seed_cirq(kind: str) -> Seeding:
+    def seeding(seed: int, _: Mapping[str, Any]) -> dict[str, Any]:
+        cirq = import_optional("cirq", "pennylane-cirq", "Cirq")
+        return {"simulator": getattr(cirq, kind)(seed=seed)}
 
-
-def _find_qiskit_backend(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The plugin wants a backend object, and a command line can give only its name."""
-    name = options.get("backend")
-    if not isinstance(name, str):
-        return {}
-    runtime = import_optional("qiskit_ibm_runtime", "pennylane-qiskit", "an IBM backend")
-    if not name.lower().startswith("fake"):
-        return {"backend": runtime.QiskitRuntimeService().backend(name)}
-    from qiskit_ibm_runtime import fake_provider
-
-    fakes = {kind.lower().removesuffix("v2"): kind for kind in dir(fake_provider)}
-    kind = fakes.get(name.lower().replace("_", "").removesuffix("v2"))
-    if kind is None:
-        raise InputError(f"there is no fake backend {brief(name)}; try fake_guadalupe")
-    return {"backend": getattr(fake_provider, kind)()}
+    return seeding
 
 
 def _seed_qiskit_backend(seed: int, options: Mapping[str, Any]) -> dict[str, Any]:
-    backend = options.get("backend")
-    origin = backend if isinstance(backend, str) else type(backend).__module__
-    if "fake" in origin.lower() or origin.startswith("qiskit_aer"):
+    if is_simulated(options.get("backend")):
         return {"simulator": {"seed_simulator": seed}, "seed_transpiler": seed}
     return {}
-
-
-def _aer_options() -> set[str]:
-    from qiskit import transpile
-    from qiskit_aer import AerSimulator
-
-    own = {"wires", "backend", "compile_backend"}
-    return {*own, *AerSimulator().options, *inspect.signature(transpile).parameters}
 
 
 _SEED = _keyword("seed")
@@ -92,7 +71,7 @@ _TRAITS = {
     CLOSED_FORM: Traits("exact depth-1 expectations at any size", "never", "device"),
     LIGHTNING: _STATE_VECTOR,
     "lightning.kokkos": _STATE_VECTOR,
-    "lightning.gpu": Traits("state vector on a GPU", gradient="adjoint"),
+    "lightning.gpu": Traits("state vector on a GPU", gradient="adjoint", seeding=_SEED),
     "default.qubit": Traits("state vector", gradient="backprop", state_axes=1, seeding=_SEED),
     "default.mixed": Traits(
         "density matrix, noise", gradient="backprop", state_axes=2, seeding=_SEED
@@ -103,7 +82,7 @@ _TRAITS = {
         "required",
         state_axes=1,
         seeding=_keyword("seed_simulator"),
-        taking=_aer_options,
+        vendor=Aer(),
         repeats=True,
     ),
     "qiskit.remote": Traits(
@@ -112,13 +91,16 @@ _TRAITS = {
         seeding=_seed_qiskit_backend,
         repeats=True,
         ordered_wires=True,
-        resolving=_find_qiskit_backend,
+        vendor=IBM(),
     ),
-    "cirq.simulator": Traits("Cirq state vector", state_axes=1, seeding=_seed_cirq),
-    "braket.local.qubit": Traits("Braket's local simulator", state_axes=1),
-    "braket.aws.qubit": Traits("Amazon Braket hardware and cloud simulators"),
-    "ionq.simulator": Traits("IonQ's cloud simulator", "required"),
-    "ionq.qpu": Traits("IonQ hardware", "required"),
+    "cirq.simulator": Traits("Cirq state vector", state_axes=1, seeding=_seed_cirq("Simulator")),
+    "cirq.mixedsimulator": Traits(
+        "Cirq density matrix", state_axes=2, seeding=_seed_cirq("DensityMatrixSimulator")
+    ),
+    "braket.local.qubit": Traits("Braket's local simulator", state_axes=1, vendor=LocalBraket()),
+    "braket.aws.qubit": Traits("Amazon Braket hardware and cloud simulators", vendor=Braket()),
+    "ionq.simulator": Traits("IonQ's cloud simulator", "required", vendor=IonQ()),
+    "ionq.qpu": Traits("IonQ hardware", "required", vendor=IonQ()),
 }
 _PACKAGES = {
     "braket": "amazon-braket-pennylane-plugin",
@@ -146,7 +128,7 @@ def device_name(device: Any) -> str:
     if isinstance(device, str):
         return device
     by_class = {implementation: name for name, implementation in installed_devices().items()}
-    implementation = type(getattr(device, "target_device", device)).__name__
+    implementation = type(plugin_of(device)).__name__
     return by_class.get(implementation) or str(getattr(device, "name", implementation))
 
 

@@ -1,5 +1,7 @@
 """Count what a run sends to a device, and hold it to its budget."""
 
+from collections.abc import Iterable
+
 from pl_bpsp.errors import DeviceFailureError, InputError
 from pl_bpsp.records.usage import Usage
 
@@ -9,10 +11,15 @@ class Meter:
 
     def __init__(self, budget: int | None = None) -> None:
         self._budget, self._usage = budget, Usage()
+        self._job_ids: list[str] = []
 
     @property
     def usage(self) -> Usage:
         return self._usage
+
+    @property
+    def job_ids(self) -> tuple[str, ...] | None:
+        return tuple(self._job_ids) or None
 
     def check_plan(self, circuits: int, shots: int) -> None:
         """Refuse a whole run that could exceed the budget, before it sends anything."""
@@ -23,11 +30,10 @@ class Meter:
                 "steps, or raise the budget"
             )
 
-    def charge(self, usage: Usage) -> None:
-        """Count what is about to be sent, unless it would exceed the budget."""
-        total = self._usage + usage
-        if self._budget is not None and total.shots > self._budget:
-            raise DeviceFailureError(
-                f"one more circuit would exceed the budget of {self._budget:,} shots"
-            )
-        self._usage = total
+    def check_room(self, usage: Usage) -> None:
+        if self._budget is not None and (self._usage + usage).shots > self._budget:
+            raise DeviceFailureError(f"going on would exceed the budget of {self._budget:,} shots")
+
+    def charge(self, usage: Usage, job_ids: Iterable[str]) -> None:
+        self._usage += usage
+        self._job_ids += job_ids

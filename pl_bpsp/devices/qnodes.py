@@ -18,7 +18,9 @@ from pl_bpsp.circuits.hamiltonian import hamiltonian
 from pl_bpsp.circuits.templates import circuit_gates, template
 from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.derivatives import without_silent_zeros
+from pl_bpsp.devices.jobs import Jobs
 from pl_bpsp.devices.target import Device, Target
+from pl_bpsp.devices.vendors.base import plugin_of
 from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
@@ -114,6 +116,9 @@ def expectation_qnode(
         warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=3)
     wires = target.wires(model.n_spins)
     device = target.open(model.n_spins, seed)
+    plugin = plugin_of(device)
+    for name, value in target.traits.vendor.overrides(plugin, Jobs()).items():
+        setattr(plugin, name, value)
     observable = hamiltonian(instance, wires)
 
     def expected_swaps(*arrays: Tensor, **named: Tensor) -> qml.measurements.ExpectationMP:

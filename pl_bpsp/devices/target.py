@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._machine import check_memory
 from pl_bpsp.devices.catalogue import CLOSED_FORM, Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
+from pl_bpsp.devices.vendors.base import Plugin, plugin_of
 from pl_bpsp.errors import InputError
 
 if TYPE_CHECKING:
     import pennylane as qml
+    from pennylane.operation import Operator
 
 Device: TypeAlias = "str | qml.devices.Device"
 _Circuit = TypeVar("_Circuit", "qml.QNode", "qml.CompilePipeline")
@@ -61,14 +62,29 @@ class Target:
         return traits(self.name)
 
     @property
+    def state_axes(self) -> int:
+        """As in `Traits`, but with these settings."""
+        axes = self.traits.vendor.state_axes(self.options or {}, self._plugin)
+        return self.traits.state_axes if axes is None else axes
+
+    @property
+    def identity(self) -> str:
+        """What tells its results from another device's."""
+        named = [(self.options or {}).get(key) for key in ("backend", "device_arn")]
+        return ascii([self.name, self.shots, *(getattr(value, "name", value) for value in named)])
+
+    @property
+    def _plugin(self) -> Plugin | None:
+        return None if self.is_named else plugin_of(self.device)
+
+    @property
     def can_be_seeded(self) -> bool:
         return bool(self._seed_options(0))
 
-    def check(self, n_wires: int) -> None:
+    def check(self, n_wires: int, will_run: bool = True) -> None:
         """Refuse a run that cannot work, before anything is opened or trained."""
         if self.is_named:
             check_installed(self.name)
-        self._check_options()
         if self.shots is None and self.traits.shots == "required":
             raise InputError(f"the device {self.name} needs shots; give shots= or --shots")
         if self.shots is not None and self.traits.shots == "never":
@@ -87,25 +103,21 @@ class Target:
                 f"the device {self.name} mixes up its bits unless its wires are 0, 1, 2, … in "
                 f"order, not {brief(own)}; open it with wires={len(own)}"
             )
-        if self.traits.state_axes and "method" not in (self.options or {}):
-            simulated = n_wires if own is None else len(own)
-            needed = _BYTES_PER_AMPLITUDE << (simulated * self.traits.state_axes)
-            check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
-
-    def _check_options(self) -> None:
-        noise = self._noise_model()
-        if noise is not None and self.name == CLOSED_FORM:
+        self.traits.vendor.check(self.options or {}, self._plugin, n_wires, self.shots)
+        if self._noise_model() is not None and self.name == CLOSED_FORM:
             raise InputError(
                 f"{CLOSED_FORM} has no noise_model; use a device such as default.mixed"
             )
-        if self.options and self.traits.taking:
-            known = self.traits.taking()
-            for name in (name for name in self.options if name not in known):
-                close = "".join(
-                    f"; did you mean {near}?"
-                    for near in get_close_matches(str(name), known, 1, 0.4)
-                )
-                raise InputError(f"the device {self.name} would ignore the option {name}{close}")
+        # A dry run may ask about a fake backend that is too wide to simulate.
+        if axes := self.state_axes if will_run or self.traits.state_axes else 0:
+            # A fake backend leaves out the qubits that stay idle.
+            simulated = n_wires if own is None or not self.traits.state_axes else len(own)
+            needed = _BYTES_PER_AMPLITUDE << (simulated * axes)
+            check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
+
+    def routed(self, gates: Sequence[Operator], n_wires: int) -> tuple[int, int] | None:
+        """See `Vendor.routed`."""
+        return self.traits.vendor.routed(self.options or {}, self._plugin, gates, n_wires)
 
     def wires(self, n_wires: int) -> list[Hashable]:
         """The wire of each spin: its own number if the device has that, else the device's order."""
@@ -122,10 +134,12 @@ class Target:
         if self._noise_model() is not None:
             del options["noise_model"]
         try:
-            options |= self.traits.resolving(options) if self.traits.resolving else {}
-            return qml.device(self.name, **options)
+            device = qml.device(self.name, **self.traits.vendor.resolved(options))
         except Exception as error:
             cause = self.explain(error)
+        else:  # Only now is a processor's width known.
+            self.traits.vendor.check({}, plugin_of(device), n_wires, self.shots)
+            return device
         # Raised out here, so that the provider's unscrubbed error is not chained to ours.
         raise InputError(f"the device {self.name} could not be opened with these options: {cause}")
 
@@ -146,8 +160,10 @@ class Target:
 
     def explain(self, error: BaseException, opened: object = None) -> str:
         """A provider's error as one line without credentials."""
-        text = scrub(f"{type(error).__name__}: {error}", self.options, self.device, opened)
-        return " ".join(text.split())
+        return self.scrubbed(f"{type(error).__name__}: {error}", opened)
+
+    def scrubbed(self, text: str, opened: object) -> str:
+        return " ".join(scrub(text, self.options, self.device, opened).split())
 
     def _seed_options(self, seed: int) -> dict[str, Any]:
         seeding = self.traits.seeding if self.is_named else None

@@ -24,8 +24,12 @@ def exact_evaluator(instance: Problem, ansatz: Ansatz, depth: int, simulator: Ta
     from pl_bpsp.devices.connection import Connection
     from pl_bpsp.evaluators.simulated import Simulated
 
-    connection = Connection(simulator, model_of(instance).n_spins, seed=0, meter=Meter())
-    return Simulated(instance, ansatz, depth, connection)
+    def connect() -> Connection:
+        """Not before it is needed, since a circuit for hardware may be too wide to simulate."""
+        simulator.check(n_spins := model_of(instance).n_spins)
+        return Connection(simulator, n_spins, seed=0, meter=Meter())
+
+    return Simulated(instance, ansatz, depth, connect)
 
 
 def is_affordable(exact: Evaluator) -> bool:
@@ -50,4 +54,4 @@ def device_evaluator(
 
     if connection.target.shots:
         return Sampled(instance, ansatz, depth, connection, on_best)
-    return Simulated(instance, ansatz, depth, connection)
+    return Simulated(instance, ansatz, depth, lambda: connection)

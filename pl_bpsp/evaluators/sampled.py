@@ -1,13 +1,13 @@
 """Estimate a circuit's cost and correlations from a device's shots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import pennylane as qml
 
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.ansatz.gates import GateAngles
 from pl_bpsp.circuits.trimming import gates_to_send, two_qubit_gates
-from pl_bpsp.devices.connection import Connection
+from pl_bpsp.devices.connection import Connection, Order
 from pl_bpsp.evaluators.base import Evaluator, Measurement
 from pl_bpsp.evaluators.shots import Shots
 from pl_bpsp.problem import Problem, Spins
@@ -32,15 +32,16 @@ class Sampled(Evaluator):
         return self.measure(angles).energy
 
     def measure(self, angles: Angles) -> Measurement:
-        shots = self.sample(self.ansatz.gates(self.model, angles))
+        (shots,) = self.sample([self.ansatz.gates(self.model, angles)])
         return Measurement(shots.mean, shots.correlations(term_pairs(self.model)), shots)
 
-    def sample(self, gates: GateAngles) -> Shots:
-        """For gates that need not follow from any angles, such as shifted ones."""
+    def sample(self, circuits: Iterable[GateAngles]) -> Iterator[Shots]:
+        """In batches, and for gates that need not follow from any angles, such as shifted ones."""
         wires = self._connection.wires[: self.model.n_spins]
-        sent = gates_to_send(self.model, gates, wires)
+        trimmed = (gates_to_send(self.model, gates, wires) for gates in circuits)
         # Of the ways to sample, only counts on named wires works on every plugin.
-        counts = self._connection.send(sent, [qml.counts(wires=wires)], two_qubit_gates(sent))
-        shots = Shots.decoded(self.instance, counts)
-        self._on_best(shots.best)
-        return shots
+        orders = (Order(sent, [qml.counts(wires=wires)], two_qubit_gates(sent)) for sent in trimmed)
+        for counts in self._connection.send(orders):
+            shots = Shots.decoded(self.instance, counts)
+            self._on_best(shots.best)
+            yield shots

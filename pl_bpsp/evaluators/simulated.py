@@ -1,5 +1,6 @@
 """Evaluate a circuit of any depth on a device that gives exact expectations."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import pennylane as qml
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.circuits.hamiltonian import term_observables
-from pl_bpsp.devices.connection import Connection
+from pl_bpsp.devices.connection import Connection, Order
 from pl_bpsp.devices.qnodes import circuit_for, expectation_qnode
 from pl_bpsp.evaluators.base import Evaluator, Measurement
 from pl_bpsp.problem import Problem
@@ -16,10 +17,10 @@ from pl_bpsp.problem import Problem
 
 class Simulated(Evaluator):
     def __init__(
-        self, instance: Problem, ansatz: Ansatz, depth: int, connection: Connection
+        self, instance: Problem, ansatz: Ansatz, depth: int, connect: Callable[[], Connection]
     ) -> None:
         super().__init__(instance, ansatz, depth)
-        self._connection = connection
+        self._connect = connect
 
     def cost(self, angles: Angles) -> Tensor:
         return self._qnode(angles)
@@ -29,9 +30,13 @@ class Simulated(Evaluator):
         with qml.QueuingManager.stop_recording():
             gates = circuit_for(self._connection.target, self.model, self.ansatz, angles, wires)
             terms = [qml.expval(term) for term in term_observables(self.model, wires)]
-        entanglers = self.depth * len(self.model.edges)
-        values = self._connection.send(gates, terms, entanglers) if terms else ()
+        order = Order(gates, terms, self.depth * len(self.model.edges))
+        values = list(self._connection.send(iter([order]))) if terms else []
         return Measurement.of(self.model, np.asarray(values, dtype=float).reshape(-1))
+
+    @cached_property
+    def _connection(self) -> Connection:
+        return self._connect()
 
     @cached_property
     def _qnode(self) -> qml.QNode:

@@ -125,7 +125,8 @@ class AnsatzMethod(DeviceUse):
             solution, final = self._solution(instance, units, exact, best), on_device(instance)
             measurement = final.measure(units.angles(best.angles))
         samples = measurement.shots and measurement.shots.samples(self._target().can_be_seeded)
-        return replace(solution, spins=final.spins(measurement), samples=samples, usage=meter.usage)
+        solution = replace(solution, usage=meter.usage, job_ids=meter.job_ids)
+        return replace(solution, spins=final.spins(measurement), samples=samples)
 
     def _best(
         self, instance: Problem, units: Units, setup: TrainingSetup[Evaluator], run: Run
@@ -164,13 +165,14 @@ class AnsatzMethod(DeviceUse):
         model, shots = model_of(instance), self.shots or 0
         if shots and not self._trains_on_device:
             gates = self._ansatz.gates(model, self._local_angles(instance, run))
-            return Usage(
-                1, shots, two_qubit_gates(gates_to_send(model, gates, range(model.n_spins)))
-            )
+            sent = gates_to_send(model, gates, range(model.n_spins))
+            return self._routed(Usage(1, shots, two_qubit_gates(sent)), model, gates)
         circuits = self._circuits(self._setup(instance, Units(instance)))
         if circuits is None:
             raise InputError(f"a dry run needs {type(self.training).__name__}.circuits_sent")
-        return Usage(circuits, circuits * shots, circuits * self.depth * len(model.edges))
+        usage = Usage(circuits, circuits * shots, circuits * self.depth * len(model.edges))
+        any_angles = self._ansatz.uniform(model, self.depth, np.random.default_rng(0))
+        return self._routed(usage, model, self._ansatz.gates(model, any_angles))
 
     def _local_angles(self, instance: Problem, run: Run) -> Angles:
         """The angles that `colour` ends with, found without the device."""
@@ -189,7 +191,7 @@ class AnsatzMethod(DeviceUse):
         """Where exact work above depth 1 is done: never on a device that may cost money."""
         if self.device is not None and self.shots is None:
             target = self._target()
-            is_pure = target.traits.state_axes < 2
+            is_pure = target.state_axes < 2
             if is_pure and target.traits.gradient in ("adjoint", "backprop"):
                 return target
         return Target(LIGHTNING)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from pl_bpsp._checks import check_integer
-from pl_bpsp._run import Run, promises_repeatability
+from pl_bpsp._run import Run, checkpoint_of, promises_repeatability
+from pl_bpsp.ansatz.gates import GateAngles
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.problem import Problem, model_of
+from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
@@ -43,12 +44,21 @@ class DeviceUse(ABC):
     def _usage(self, instance: Problem, run: Run) -> Usage:
         """What a run would send."""
 
+    def _routed(self, usage: Usage, model: IsingModel, gates: GateAngles) -> Usage:
+        """With the figures of the processor, for circuits that are at most like this one."""
+        from pl_bpsp.circuits.trimming import gates_to_send
+
+        sent = gates_to_send(model, gates, range(model.n_spins))
+        if (figures := self._target().routed(sent, model.n_spins)) is None:
+            return usage
+        return replace(usage, routed_gates=usage.circuits * figures[0], routed_depth=figures[1])
+
     def _target(self) -> Target:
         return Target(self.device, self.device_options, self.shots)
 
-    def _check_device(self, instance: Problem) -> None:
+    def _check_device(self, instance: Problem, will_run: bool = True) -> None:
         if self.device is not None:
-            self._target().check(model_of(instance).n_spins)
+            self._target().check(model_of(instance).n_spins, will_run)
 
     def _connect(self, instance: Problem, run: Run, meter: Meter, circuits: int) -> Connection:
         """A connection for at most this many circuits, if the meter's budget allows them."""
@@ -58,4 +68,4 @@ class DeviceUse(ABC):
         meter.check_plan(circuits, self.shots or 0)
         if self.shots and promises_repeatability(run) and not target.can_be_seeded:
             warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=4)
-        return Connection(target, model_of(instance).n_spins, run.seed, meter)
+        return Connection(target, model_of(instance).n_spins, run.seed, meter, checkpoint_of(run))

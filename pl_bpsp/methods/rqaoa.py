@@ -82,7 +82,7 @@ class RQAOA(DeviceUse):
 
         with Salvage(instance, meter) as salvage:
             spins, steps = self._recurse(model, run, measure)
-        return Solution(spins=spins, eliminations=steps, usage=meter.usage)
+        return Solution(spins=spins, eliminations=steps, usage=meter.usage, job_ids=meter.job_ids)
 
     def _recurse(
         self, model: IsingModel, run: Run, measure: Measure | None
@@ -110,7 +110,8 @@ class RQAOA(DeviceUse):
         # A step that follows a field may leave every edge in place.
         edges = (m if model.fields.any() else m - step for step in range(steps))
         gates = sum(min(left, (n - step) * (n - step - 1) // 2) for step, left in enumerate(edges))
-        return Usage(steps, steps * (self.shots or 0), gates)
+        first = QAOA_ANSATZ.gates(model, QAOA_ANSATZ.uniform(model, 1, np.random.default_rng(0)))
+        return self._routed(Usage(steps, steps * (self.shots or 0), gates), model, first)
 
 
 def _strongest(model: IsingModel, correlations: Correlations, angles: Angles) -> Elimination:

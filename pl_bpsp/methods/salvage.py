@@ -1,16 +1,16 @@
-"""Keep what a run on a device has paid for, so that a failure does not lose it."""
+"""Keep what a run on a device has paid for, so that neither a failure nor Ctrl-C loses it."""
 
 from types import TracebackType
 from typing import Self
 
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.meter import Meter
-from pl_bpsp.errors import DeviceFailureError
+from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.problem import Instance, Problem, Spins, canonical, energy_of
 
 
 class Salvage:
-    """A context that adds the best spins, the latest angles and the usage to a device's failure."""
+    """A context that adds the best spins, the latest angles and the usage to an early end."""
 
     def __init__(self, instance: Problem, meter: Meter) -> None:
         self._instance, self._meter = instance, meter
@@ -31,9 +31,16 @@ class Salvage:
     def __exit__(
         self, kind: object, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        if not isinstance(error, DeviceFailureError):
-            return
+        if isinstance(error, DeviceFailureError | DeviceInterrupt):
+            self._add_to(error)
+        elif isinstance(error, KeyboardInterrupt):
+            interrupt = DeviceInterrupt("interrupted")
+            self._add_to(interrupt)
+            raise interrupt from None
+
+    def _add_to(self, error: DeviceFailureError | DeviceInterrupt) -> None:
         error.angles, error.usage = self._angles, self._meter.usage
+        error.job_ids = self._meter.job_ids
         if self._best is None:
             return
         error.energy, error.spins = self._best[0], canonical(self._instance, self._best[1])

@@ -3,15 +3,18 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 
 from pl_bpsp import __version__
+from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import brief, check_callable, check_integer
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
 from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.devices.checkpoint import open_checkpoint
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.methods.base import Method
@@ -32,6 +35,7 @@ def solve(
     seed: Seed = None,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
+    checkpoint: FilePath | None = None,
 ) -> Result:
     """Colour a line, or find spins of low energy for an Ising model.
 
@@ -42,6 +46,8 @@ def solve(
             key. None draws one. The result records it as a number.
         threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
         progress: Called now and then with the fraction of the work that is done.
+        checkpoint: For a method with a device, a file that keeps every job and its result. The
+            same call then resumes after any end, and repeats no job that has finished.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), seed=0)
@@ -49,9 +55,21 @@ def solve(
     """
     method = XQAOA() if method is None else method
     run = _prepare(instance, method, seed, threads, progress)
-    started = time.perf_counter()
-    outcome = method.colour(instance, run)
-    seconds = time.perf_counter() - started
+    with ExitStack() as stack:
+        if checkpoint is not None:
+            if getattr(method, "device", None) is None:
+                raise InputError(
+                    "a checkpoint keeps a device's jobs, and this method has no device"
+                )
+            kept = stack.enter_context(open_checkpoint(checkpoint, run.seed))
+            if seed is not None and kept.seed != run.seed:
+                raise InputError(
+                    f"{checkpoint} is the checkpoint of a run with the seed {kept.seed}"
+                )
+            run = Run(kept.seed, run.threads, progress, seed is not None, kept)
+        started = time.perf_counter()
+        outcome = method.colour(instance, run)
+        seconds = time.perf_counter() - started
     solution = outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
     if np.ndim(solution.spins) != 1:
         raise InputError(
@@ -75,7 +93,8 @@ def dry_run(instance: Problem, method: Method, *, seed: Seed = None) -> Usage:
     """What `solve` would send to the method's device, which is not opened.
 
     After local training the figures are exact for the same seed. For training on the device and
-    for RQAOA, where later circuits depend on earlier shots, they are upper bounds.
+    for RQAOA, where later circuits depend on earlier shots, they are upper bounds. For an IBM
+    backend that is given as an object, or a fake one, it also reports the routed circuit.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.dry_run(bpsp.Instance("ABCDACBD"), bpsp.QAOA(depth=3, shots=500))
@@ -84,7 +103,7 @@ def dry_run(instance: Problem, method: Method, *, seed: Seed = None) -> Usage:
     run = _prepare(instance, method, seed, None, None)
     if not isinstance(method, DeviceUse) or method.device is None:
         return Usage()
-    method._check_device(instance)
+    method._check_device(instance, will_run=False)
     return method._usage(instance, run)
 
 

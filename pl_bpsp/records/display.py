@@ -61,6 +61,8 @@ def summary(result: Record, in_colour: bool) -> str:
         )
     if usage := result.usage:
         lines.append(f"sent: {usage}")
+    if ids := result.job_ids:
+        lines.append(f"jobs: {len(ids):,}, of which the last is {printable(ids[-1])}")
     if result.lower_bound is not None:
         verdict = "proven optimal" if result.proven_optimal else "not proven optimal"
         lines.append(f"lower bound: {result.lower_bound:,.10g}{unit}, {verdict}")

@@ -43,6 +43,7 @@ class Solution:
         history: The training of the restart that was kept.
         samples: The histogram of the final circuit's shots, with their mean and its error.
         usage: What was sent to the device.
+        job_ids: The vendor's ids of the jobs, in order.
         eliminations: RQAOA's steps, in order.
         lower_bound: No colouring has fewer swaps, and no spins have a lower energy.
         proven_optimal: Whether these spins reach that bound.
@@ -56,6 +57,7 @@ class Solution:
     history: History | None = None
     samples: Samples | None = None
     usage: Usage | None = None
+    job_ids: tuple[str, ...] | None = None
     eliminations: tuple[Elimination, ...] | None = None
     lower_bound: float | None = None
     proven_optimal: bool | None = None

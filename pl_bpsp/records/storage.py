@@ -10,7 +10,7 @@ import numpy as np
 
 from pl_bpsp._atomic import FilePath
 from pl_bpsp.ansatz.angles import Angles
-from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins
 from pl_bpsp.problem.ising import as_signs
 from pl_bpsp.records.history import History
@@ -58,12 +58,18 @@ def details(result: Record) -> dict[str, Any]:
     return {**headline_fields(result), **_findings(result)}
 
 
-def encode_failure(error: DeviceFailureError, instance: Problem) -> dict[str, Any]:
+def encode_usage(usage: Usage) -> dict[str, int]:
+    return {name: figure for name, figure in asdict(usage).items() if figure is not None}
+
+
+def encode_failure(
+    error: DeviceFailureError | DeviceInterrupt, instance: Problem
+) -> dict[str, Any]:
     score = {"swaps": error.swaps} if isinstance(instance, Instance) else {"energy": error.energy}
     return {"format": format_for(instance), "error": str(error), **score, **_findings(error)}
 
 
-def _findings(holder: Record | DeviceFailureError) -> dict[str, Any]:
+def _findings(holder: Record | DeviceFailureError | DeviceInterrupt) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if (colouring := getattr(holder, "colouring", None)) is not None:
         found["colouring"] = _letters(colouring)
@@ -160,7 +166,8 @@ _DETAILS: dict[str, Codec] = {
     "proven_optimal": (bool, bool),
     "restart_swaps": (lambda swaps: np.asarray(swaps).tolist(), np.array),
     "restart_energies": (lambda energies: np.asarray(energies).tolist(), np.array),
-    "usage": (asdict, lambda stored: Usage(**stored)),
+    "usage": (encode_usage, lambda stored: Usage(**stored)),
+    "job_ids": (list, tuple),
     "samples": (
         lambda samples: {
             "histogram": [*map(list, samples.histogram.items())],

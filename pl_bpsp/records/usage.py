@@ -1,7 +1,7 @@
 """What a run on a device leaves behind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -12,15 +12,22 @@ class Usage:
         circuits: The number of circuits.
         shots: Shots over all circuits; 0 on an exact simulator.
         two_qubit_gates: ``IsingZZ`` gates over all circuits, before the device compiles and routes.
+        routed_gates: The processor's own two-qubit gates over all circuits, if a dry run knows.
+        routed_depth: The depth of one circuit on the processor, likewise.
     """
 
     circuits: int = 0
     shots: int = 0
     two_qubit_gates: int = 0
+    routed_gates: int | None = field(default=None, compare=False, repr=False)
+    routed_depth: int | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         circuits = f"{self.circuits:,} circuit{'s' * (self.circuits != 1)}"
-        return f"{circuits}, {self.shots:,} shots, {self.two_qubit_gates:,} two-qubit gates"
+        text = f"{circuits}, {self.shots:,} shots, {self.two_qubit_gates:,} two-qubit gates"
+        if self.routed_gates is None:
+            return text
+        return f"{text}; once routed, {self.routed_gates:,} at a depth of {self.routed_depth:,}"
 
     def __add__(self, other: "Usage") -> "Usage":
         return Usage(

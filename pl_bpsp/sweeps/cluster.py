@@ -2,18 +2,21 @@
 
 import logging
 import os
+import pkgutil
 import signal
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 import dask
 from distributed import Client, LocalCluster
 
+from pl_bpsp import __version__
 from pl_bpsp.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+_VERSION = "pl_bpsp:__version__"  # Asked for through the standard library, which everyone has.
 # One worker for each core, so the libraries inside must not start threads of their own.
 _ONE_THREAD = dict.fromkeys(
     (
@@ -36,6 +39,33 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
         yield stack.enter_context(client)
+
+
+def check_scheduler(client: Client) -> None:
+    """It unpickles the tasks, so it needs the package too."""
+    try:
+        version = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except Exception as error:
+        version = error
+    _check_version("the scheduler", version)
+
+
+def check_workers(client: Client, addresses: Collection[str]) -> None:
+    """Our first task would shut down a worker that cannot import the package."""
+    versions = client.run(
+        pkgutil.resolve_name, _VERSION, workers=list(addresses), on_error="return"
+    )
+    for address, version in versions.items():
+        if not isinstance(version, OSError):  # Such a worker has just left.
+            _check_version(f"the worker {address}", version)
+
+
+def _check_version(who: str, version: object) -> None:
+    if version != __version__:
+        has = f"has {version}" if isinstance(version, str) else f"cannot import it ({version!r})"
+        raise InputError(
+            f"this sweep needs pl_bpsp {__version__}, and {who} {has}; install it there"
+        )
 
 
 @contextmanager

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain, islice
-from typing import TYPE_CHECKING
+from itertools import chain
 
 from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import check_callable, check_integer, check_kind, check_path
@@ -25,15 +25,9 @@ from pl_bpsp.sweeps.tasks import (
     folder_cases,
     given_cases,
     random_cases,
-    run_task,
     tasks_of,
 )
 
-if TYPE_CHECKING:
-    from distributed import Client, Future
-
-# Enough waiting tasks to keep every worker busy, and few enough to keep their instances in memory.
-_QUEUED_PER_THREAD = 16
 _NEW_DEFAULT = "training=mean-field"
 _OLD_DEFAULT_NOTICE = (
     "has rows of plain xqaoa, which were trained by Annealed. Mean-field rows are kept apart from "
@@ -82,8 +76,8 @@ def sweep(
         folder: Files of lines or models to run, besides or instead of random ones.
         seed: Fixes the random instances and every method's seed.
         workers: Local worker processes; by default one for each core.
-        scheduler: The address of a Dask cluster to use instead. Its workers need pl_bpsp
-            installed, but no shared file system.
+        scheduler: The address of a Dask cluster to use instead. Its scheduler and its workers
+            need this version of pl_bpsp, but no shared file system.
         progress: Called with the tasks that have ended in this call, and those that it has to run.
     """
     if not isinstance(methods, Sequence) or isinstance(methods, str) or not methods:
@@ -127,10 +121,11 @@ def sweep(
         if missing and "xqaoa" in log.labels and any(_NEW_DEFAULT in e.label for e in entries):
             warnings.warn(f"{out} {_OLD_DEFAULT_NOTICE}", BPSPWarning, stacklevel=2)
         if missing:
-            from pl_bpsp.sweeps.cluster import connect
+            from pl_bpsp.sweeps.dispatch import outcomes
 
-            with connect(scheduler, min(workers or usable_cores(), total)) as client:
-                failures = _run(client, _once_each(every_task(), missing), log, total, progress)
+            tasks = _once_each(every_task(), missing)
+            with closing(outcomes(tasks, scheduler, min(workers or usable_cores(), total))) as ends:
+                failures = _record(ends, log, total, progress)
     return SweepSummary(total - len(failures), len(keys) - total, tuple(failures))
 
 
@@ -141,9 +136,8 @@ def _once_each(tasks: Iterator[Task], keys: set[str]) -> Iterator[Task]:
             yield task
 
 
-def _run(
-    client: Client,
-    tasks: Iterator[Task],
+def _record(
+    batches: Iterator[list[tuple[Task, Row | str]]],
     log: Log,
     total: int,
     progress: Callable[[int, int], object] | None,
@@ -151,8 +145,7 @@ def _run(
     report = progress or (lambda *_: None)
     failures: list[str] = []
     ended = 0
-    report(ended, total)
-    for batch in _outcomes(client, tasks):
+    for batch in batches:
         log.append([outcome for _, outcome in batch if isinstance(outcome, dict)])
         for task, outcome in batch:
             if isinstance(outcome, str):
@@ -160,49 +153,3 @@ def _run(
         ended += len(batch)
         report(ended, total)
     return failures
-
-
-def _outcomes(client: Client, tasks: Iterator[Task]) -> Iterator[list[tuple[Task, Row | str]]]:
-    """Batches of tasks as they end, each with its row or its error."""
-    from distributed import as_completed
-
-    running: dict[Future, Task] = {}
-    suspects: list[Task] = []
-    arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
-
-    def top_up() -> None:
-        # Asked every time, since a cluster's workers come and go.
-        room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(running)
-        for task in islice(tasks, max(0, room)):
-            future = client.submit(_Call(task), pure=False)
-            running[future] = task
-            arrivals.add(future)
-
-    top_up()
-    for batch in arrivals.batches():
-        ended = [(running.pop(future), outcome) for future, outcome in batch]
-        yield [(task, outcome) for task, outcome in ended if isinstance(outcome, dict | str)]
-        if any(future.cancelled() for future, _ in batch):
-            raise InputError("the Dask cluster was lost; the same command resumes")
-        suspects += [task for task, outcome in ended if not isinstance(outcome, dict | str)]
-        top_up()
-
-    # When a task kills its workers, Dask also blames those waiting there. So try each alone.
-    for task in suspects:
-        try:
-            outcome = client.submit(_Call(task), pure=False).result()
-        except Exception as error:
-            outcome = repr(error)
-        yield [(task, outcome)]
-
-
-class _Call:
-    """A task as one opaque callable, which Dask neither searches for futures nor prints."""
-
-    __name__ = "pl_bpsp"
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-
-    def __call__(self) -> Row | str:
-        return run_task(self._task)

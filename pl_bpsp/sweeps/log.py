@@ -11,6 +11,7 @@ from typing import Any
 
 from pl_bpsp._atomic import FilePath, check_writable
 from pl_bpsp._checks import check_path
+from pl_bpsp._locking import locked
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.storage import FORMAT, check_format, dumps
 
@@ -65,24 +66,11 @@ class Log:
 
 @contextmanager
 def open_log(path: FilePath) -> Iterator[Log]:
-    from filelock import FileLock, Timeout
-
     check_writable(path)
     if Path(path).exists():
         read_sweep(path)  # A file that is not ours gets no lock file beside it.
-    # The system drops this lock when its process dies, so `kill -9` leaves nothing to clean up.
-    lock = FileLock(f"{Path(path).resolve()}.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"another sweep is writing to {path}; wait for it, or use another file"
-        ) from None
-    try:
-        with Path(path).open("ab", buffering=0) as file:
-            yield Log(path, file)
-    finally:
-        lock.release()
+    with locked(path, "sweep"), Path(path).open("ab", buffering=0) as file:
+        yield Log(path, file)
 
 
 def _content(path: FilePath) -> bytes:

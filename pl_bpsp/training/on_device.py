@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from pl_bpsp.evaluators.sampled import Sampled
 
 Setup = TrainingSetup[Evaluator]
-Measure = Callable[[GateAngles], float]
+Measure = Callable[[Iterable[GateAngles]], list[float]]
+"""The mean of each circuit's shots. The circuits go out as one batch."""
 Groups = dict[str, NDArray[np.float64]]
 Estimate = tuple[float, Groups]
 """The cost, and its gradient for each free group."""
@@ -57,10 +59,10 @@ class OnDevice(Training["Sampled"]):
 
         share = 1 / self.circuits_sent(setup)
 
-        def measure(gates: GateAngles) -> float:
-            mean = setup.evaluator.sample(gates).mean
-            run.advance(share)
-            return mean
+        def measure(circuits: Iterable[GateAngles]) -> list[float]:
+            means = [shots.mean for shots in setup.evaluator.sample(circuits)]
+            run.advance(share * len(means))
+            return means
 
         adam = optax.adam(self.step_size)
         for restart in range(setup.restarts):
@@ -100,19 +102,21 @@ class ParameterShift(OnDevice):
         ansatz = setup.evaluator.ansatz
         gates = ansatz.gates(setup.evaluator.model, angles)
 
-        def shifted(gate: str, index: tuple[int, ...], shift: float) -> float:
-            turns = getattr(gates, gate).copy()
-            turns[index] += shift
-            return measure(gates._replace(**{gate: turns}))
+        def circuits() -> Iterator[GateAngles]:
+            yield gates
+            for drive in _free_drives(setup):
+                for index, sign in product(np.ndindex(getattr(gates, drive.gate).shape), (1, -1)):
+                    turns = getattr(gates, drive.gate).copy()
+                    turns[index] += sign * np.pi / 2
+                    yield gates._replace(**{drive.gate: turns})
 
-        cost = measure(gates)
+        cost, *shifted = measure(circuits())
+        halves = (np.array(shifted[::2]) - shifted[1::2]) / 2
         gradient = {group: np.zeros_like(getattr(angles, group)) for group in setup.free}
         for drive in _free_drives(setup):
-            slopes = np.zeros_like(getattr(gates, drive.gate))
-            for index in np.ndindex(slopes.shape):
-                up, down = (shifted(drive.gate, index, sign * np.pi / 2) for sign in (1, -1))
-                slopes[index] = (up - down) / 2
-            slopes *= drive.scales
+            turns = getattr(gates, drive.gate)
+            slopes = halves[: turns.size].reshape(turns.shape) * drive.scales
+            halves = halves[turns.size :]
             if ansatz.shared:
                 gradient[drive.group] += slopes.sum(axis=1)
             else:
@@ -152,8 +156,8 @@ class SPSA(OnDevice):
         signs = {
             group: rng.choice([-1.0, 1.0], getattr(angles, group).shape) for group in setup.free
         }
-        up, down = (
-            measure(ansatz.gates(model, _moved(angles, signs, distance)))
+        up, down = measure(
+            ansatz.gates(model, _moved(angles, signs, distance))
             for distance in (self.perturbation, -self.perturbation)
         )
         slope = (up - down) / (2 * self.perturbation)

@@ -150,6 +150,7 @@ def test_the_dtype_follows_the_angles(x64):
 def test_lines_of_one_size_share_compiled_code(caplog):
     lines = [bpsp.Instance.random(41, seed) for seed in range(6)]
     assert len({len(line.ising().edges) for line in lines}) > 1
+    jax.clear_caches()
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         for count, line in enumerate(lines):
             caplog.clear()

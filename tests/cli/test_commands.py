@@ -116,7 +116,7 @@ def test_a_dry_run_opens_no_device(cli, monkeypatch):
         ("solve --random 5 --method greedy --depth 2", "--depth does not apply"),
         ("solve --random 5 --training lbfgs --field 1,0", "--field does not apply"),
         ("solve --random 5 --device-option x", "KEY=VALUE"),
-        ("solve --random 5 --device ionq.qpu --shots 5", "pip install"),
+        ("solve --random 5 --device braket.aws.qubit --shots 5", "pip install"),
         ("solve --random 5 --colours red", "two different"),
         ("solve --random 5 --out plan.doc", "must end in"),
         ("solve --random 5 --out nowhere/plan.csv", "does not exist"),

@@ -69,7 +69,7 @@ def test_a_device_object_may_name_its_wires_as_it_likes(wires):
 @pytest.mark.parametrize(
     ("n", "arguments", "message"),
     [
-        (3, {"device": "ionq.simulator", "shots": 1}, "pip install pennylane-ionq"),
+        (3, {"device": "braket.aws.qubit", "shots": 1}, "pip install amazon-braket"),
         (3, {"device": "lightning.qbit"}, "did you mean lightning.qubit"),
         (3, {"device": "qiskit.remote"}, "needs shots"),
         (3, {"device": "bpsp.closedform", "shots": 5}, "cannot sample"),

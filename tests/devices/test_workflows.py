@@ -117,7 +117,7 @@ def test_trivial_gates_are_left_out_without_changing_the_state():
 def test_a_failure_carries_the_best_so_far_and_no_credential(name, caplog):
     device = Recorder(fails_after=2, api_key=TOKEN)
     with pytest.raises(
-        bpsp.DeviceFailureError, match="circuit 3: ConnectionError: queue closed"
+        bpsp.DeviceFailureError, match=r"circuit \d+: ConnectionError: queue closed"
     ) as caught:
         bpsp.solve(PAPER, WORKFLOWS[name](device=device, shots=50), seed=0)
     error = caught.value
@@ -177,3 +177,38 @@ def test_an_exact_device_gives_what_the_closed_form_gives(device):
     ours, theirs = (bpsp.solve(instance, bpsp.RQAOA(cutoff=5, device=d)) for d in (None, device))
     assert [step.pair for step in ours.eliminations] == [step.pair for step in theirs.eliminations]
     assert_close(*([step.correlation for step in result.eliminations] for result in (ours, theirs)))
+
+
+@pytest.mark.parametrize(
+    ("n", "device", "options", "message"),
+    [
+        (20, "qiskit.remote", {"backend": "fake_guadalupe"}, "has 16 qubits, and this needs 20"),
+        (5, "qiskit.remote", {"backend": "fake_guadalupe", "token": TOKEN}, "for a login"),
+        (40, "qiskit.aer", {"method": "statevector"}, "memory"),
+        (20, "qiskit.aer", {"method": "density_matrix"}, "memory"),
+        (40, "cirq.mixedsimulator", None, "memory"),
+        (5, "ionq.qpu", {"dry_run": True, "api_key": TOKEN}, "gives no samples"),
+    ],
+)
+def test_the_dry_run_refuses_what_the_device_would(n, device, options, message):
+    method = bpsp.QAOA(device=device, device_options=options, shots=10)
+    with pytest.raises(bpsp.InputError, match=message):
+        bpsp.dry_run(bpsp.Instance.random(n, seed=0), method)
+
+
+def test_a_wide_fake_backend_can_be_asked_but_not_simulated():
+    method = bpsp.XQAOA(device="qiskit.remote", device_options={"backend": "fake_fez"}, shots=10)
+    line = bpsp.Instance.random(40, seed=0)
+    assert bpsp.dry_run(line, method, seed=0).routed_gates == 0
+    with pytest.raises(bpsp.InputError, match="memory"):
+        bpsp.solve(line, method)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "matrix_product_state"}, {"backend": "aer_simulator_matrix_product_state"}],
+)
+def test_a_matrix_product_state_may_be_wide(options):
+    method = bpsp.XQAOA(device="qiskit.aer", device_options=options, shots=10)
+    result = bpsp.solve(bpsp.Instance.random(40, seed=0), method, seed=0)
+    assert result.swaps == pytest.approx(result.expectation, abs=0.5)

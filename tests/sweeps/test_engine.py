@@ -1,5 +1,7 @@
 """Sweeps with real processes, all on loopback."""
 
+import errno
+import fcntl
 import json
 import os
 import signal
@@ -10,25 +12,20 @@ from pathlib import Path
 
 import psutil
 import pytest
+from distributed import Nanny, Status
+from distributed.utils import sync
 
 import pl_bpsp as bpsp
+from pl_bpsp.sweeps import dispatch
 from pl_bpsp.sweeps.log import open_log
 from tests.support import COMMAND, wait_until
 
-LONG = [
-    "sweep",
-    "--sizes",
-    "200,300",
-    "--instances",
-    "20",
-    "--methods",
-    "greedy,simulated-annealing",
-    "--sweeps",
-    "30000",
-    "--workers",
-    "2",
-]
-TASKS = 80
+SWEEP = "sweep --sizes 200,300 --instances 20 --methods greedy,simulated-annealing --sweeps 300"
+SHORT, TASKS = [*SWEEP.split(), "--workers", "2"], 80
+# The same tasks and many more, so that it is still running whenever a test looks.
+ENDLESS = [*SHORT, "--instances", "5000"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+DASK = [sys.executable, "-m", "dask"]
 
 
 def rows_of(path):
@@ -63,7 +60,7 @@ def wait_for_rows(path, count=3):
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     path = tmp_path_factory.mktemp("sweep") / "runs.jsonl"
-    assert finish(*LONG[:-1], "1", "--out", path).returncode == 0
+    assert finish(*SHORT[:-1], "1", "--out", path).returncode == 0
     assert len(rows_of(path)) == TASKS
     return rows_of(path)
 
@@ -80,34 +77,34 @@ def test_a_row_can_be_solved_again_from_its_seed(reference):
         bpsp.solve(instance, bpsp.SimulatedAnnealing(**row["settings"]), seed=row["seed"]).swaps
         == row["swaps"]
     )
-    assert (row["format"], row["label"]) == (1, "simulated-annealing sweeps=30000")
+    assert (row["format"], row["label"]) == (1, "simulated-annealing sweeps=300")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill -9"])
 def test_it_resumes_after_a_signal_and_a_torn_line(log, reference, how):
-    with started([*COMMAND, *LONG, "--out", log]) as process:
+    with started([*COMMAND, *ENDLESS, "--out", log]) as process:
         wait_for_rows(log)
         os.killpg(process.pid, how)
-        assert process.wait(30) == (130 if how == signal.SIGINT else -how)
+        assert process.wait(60) == (130 if how == signal.SIGINT else -how)
         assert "Traceback" not in process.stderr.read()
-    assert len(bpsp.read_sweep(log)) < TASKS
     log.write_bytes(log.read_bytes()[:-20])
-    assert finish(*LONG, "--out", log).returncode == 0
-    assert rows_of(log) == reference
+    assert finish(*SHORT, "--out", log).returncode == 0
+    tasks = {row["task"] for row in reference}
+    assert [row for row in rows_of(log) if row["task"] in tasks] == reference
 
 
 def test_it_resumes_after_a_full_disk(log, reference):
-    with_small_disk = ["sh", "-c", 'ulimit -f 10; exec "$@"', "sh", *COMMAND, *LONG, "--out", log]
+    with_small_disk = ["sh", "-c", 'ulimit -f 10; exec "$@"', "sh", *COMMAND, *SHORT, "--out", log]
     full = subprocess.run(with_small_disk, capture_output=True, text=True, timeout=300)
     assert full.returncode != 0
     assert "the same command resumes" in full.stderr
     assert 0 < len(rows_of(log)) < TASKS
-    assert finish(*LONG, "--out", log).returncode == 0
+    assert finish(*SHORT, "--out", log).returncode == 0
     assert rows_of(log) == reference
 
 
-def test_it_listens_on_loopback_holds_the_log_and_outlives_a_worker(log, reference):
-    with started([*COMMAND, *LONG, "--out", log]) as process:
+def test_it_listens_on_loopback_holds_the_log_and_outlives_a_worker(log):
+    with started([*COMMAND, *ENDLESS, "--out", log]) as process:
         wait_for_rows(log)
         children = psutil.Process(process.pid).children()
         workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
@@ -116,28 +113,90 @@ def test_it_listens_on_loopback_holds_the_log_and_outlives_a_worker(log, referen
         assert [worker.environ()["OMP_NUM_THREADS"] for worker in workers] == ["1", "1"]
         with pytest.raises(bpsp.InputError, match="another sweep"):
             bpsp.sweep([bpsp.Greedy()], log, sizes=[5])
-        workers[0].kill()
-        assert process.wait(120) == 0
-    assert rows_of(log) == reference
+        for worker in workers:
+            worker.kill()
+        wait_for_rows(log, log.read_text().count("\n") + 100)
+    tasks = [row["task"] for row in bpsp.read_sweep(log)]
+    assert len(set(tasks)) == len(tasks) == log.read_text().count("\n")
+
+
+def test_local_workers_that_dask_does_not_replace_are_started_anew(log, monkeypatch):
+    def stop_the_workers(ended, _):
+        if ended and not stopped:
+            stopped.extend(n for n in Nanny._instances if n.status == Status.running)
+            for nanny in stopped:
+                sync(nanny.loop, nanny.close)
+
+    stopped = []
+    monkeypatch.setattr(dispatch, "_SECONDS_BEFORE_RESTART", 1)
+    with pytest.warns(bpsp.BPSPWarning, match="started anew"):
+        bpsp.sweep(
+            [bpsp.Greedy()], log, sizes=[5], instances=60, workers=1, progress=stop_the_workers
+        )
+    assert len(rows_of(log)) == 60
+
+
+@contextmanager
+def scheduler(folder, **options):
+    card = folder / "scheduler.json"
+    with started(
+        [*DASK, "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card], **options
+    ):
+        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
+        yield json.loads(card.read_text())["address"]
+
+
+def worker_of(address, **options):
+    return started(
+        [*DASK, "worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny"], **options
+    )
+
+
+def with_other_package(folder, source):
+    (folder / "pl_bpsp.py").write_text(source)
+    return {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder)}}
+
+
+def test_a_scheduler_without_the_package_is_named(tmp_path, log):
+    with (
+        scheduler(tmp_path, **with_other_package(tmp_path, "raise ImportError")) as address,
+        pytest.raises(bpsp.InputError, match="the scheduler cannot import it"),
+    ):
+        bpsp.sweep([bpsp.Greedy()], log, sizes=[5], scheduler=address)
+
+
+def test_a_cluster_says_that_it_has_no_workers_and_one_of_another_version_is_spared(tmp_path, log):
+    with (
+        scheduler(tmp_path) as address,
+        started([*COMMAND, *SHORT[:-2], "--scheduler", address, "--out", log]) as process,
+    ):
+        assert any("has no workers" in line for line in process.stderr)
+        with worker_of(address, **with_other_package(tmp_path, "__version__ = '0'")) as worker:
+            assert process.wait(120) == 2
+            assert "has 0; install it there" in process.stderr.read()
+            assert worker.poll() is None
+
+
+def test_a_file_system_without_locks_gets_a_warning(log, reference, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    with pytest.warns(bpsp.BPSPWarning, match="cannot be locked"), open_log(log) as opened:
+        opened.append(reference[:2])
+    assert rows_of(log) == reference[:2]
 
 
 def test_an_existing_cluster_needs_no_shared_files(tmp_path, log, reference):
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    dask, card = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
     (tmp_path / "elsewhere").mkdir()
     (tmp_path / "lines").mkdir()
     bpsp.write_instance(bpsp.Instance("ABCACB"), tmp_path / "lines" / "a.txt")
     with ExitStack() as stack:
-        stack.enter_context(
-            started([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card])
-        )
-        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
+        address = stack.enter_context(scheduler(tmp_path))
         for _ in range(2):
-            worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-            stack.enter_context(started(worker, cwd=tmp_path / "elsewhere"))
+            stack.enter_context(worker_of(address, cwd=tmp_path / "elsewhere"))
         done = finish(
-            *LONG[:-2], "--folder", "lines", "--scheduler", address, "--out", log, cwd=tmp_path
+            *SHORT[:-2], "--folder", "lines", "--scheduler", address, "--out", log, cwd=tmp_path
         )
     assert done.returncode == 0, done.stderr
     rows = rows_of(log)

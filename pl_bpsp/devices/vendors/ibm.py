@@ -1,0 +1,163 @@
+"""IBM, through ``qiskit.remote``. That plugin cannot log in, and sends a job for each circuit."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pl_bpsp._checks import brief, import_optional
+from pl_bpsp.devices.jobs import Jobs
+from pl_bpsp.devices.vendors.base import Options, Plugin, Vendor
+from pl_bpsp.devices.vendors.simulators import aer_state_axes
+from pl_bpsp.errors import InputError
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
+    from pennylane.tape import QuantumScript
+
+_LOGIN = ("token", "instance", "channel", "url", "name")
+
+
+class IBM(Vendor):
+    names_jobs = True
+
+    def check(
+        self, options: Options, device: Plugin | None, n_wires: int, shots: int | None
+    ) -> None:
+        if (backend := _offline_backend(options, device)) is None:
+            return
+        if unused := [name for name in _LOGIN if name in options]:
+            raise InputError(
+                f"the option {unused[0]} is for a login, which this backend does not use"
+            )
+        if n_wires > (width := backend.num_qubits or n_wires):
+            raise InputError(
+                f"the backend {backend.name} has {width} qubits, and this needs {n_wires}"
+            )
+
+    def state_axes(self, options: Options, device: Plugin | None) -> int:
+        backend = _offline_backend(options, device)
+        if not is_simulated(backend):
+            return 0
+        return aer_state_axes(str(getattr(backend.options, "method", "")))
+
+    def resolved(self, options: Options) -> Options:
+        """The plugin wants a backend object, and would hand a login to the sampler."""
+        from qiskit_ibm_runtime.options import SamplerOptions
+
+        backend, rest = _offline_backend(options, None), _without(options, _LOGIN)
+        known = {"wires", "backend", "compile_backend", "session", "noise_model", "options"}
+        SamplerOptions().update(**_without(rest, {*known, *_for_transpile(rest)}))
+        if backend is None and "backend" in options:
+            login = {name: options[name] for name in _LOGIN if name in options}
+            backend = _runtime().QiskitRuntimeService(**login).backend(options["backend"])
+        return rest if backend is None else {**rest, "backend": backend}
+
+    def overrides(self, device: Plugin, jobs: Jobs) -> dict[str, Any]:
+        return {"execute": partial(_execute, device, device.execute, jobs)}
+
+    def routed(
+        self, options: Options, device: Plugin | None, gates: Sequence[Operator], n_wires: int
+    ) -> tuple[int, int] | None:
+        if (backend := _offline_backend(options, device)) is None:
+            return None
+        from pl_bpsp.devices.vendors.qiskit_routing import compiled, two_qubit_count
+
+        if device is None:
+            backend, settings = options.get("compile_backend") or backend, _for_transpile(options)
+        else:
+            backend, settings = device.compile_backend, device._transpile_args
+        (circuit,) = compiled([gates], n_wires, backend, {"seed_transpiler": 0, **settings})
+        return two_qubit_count(circuit), circuit.depth()
+
+
+def is_simulated(backend: object) -> bool:
+    origin = backend if isinstance(backend, str) else type(backend).__module__
+    return "fake" in origin.lower() or origin.startswith("qiskit_aer")
+
+
+def _runtime() -> Any:
+    return import_optional("qiskit_ibm_runtime", "pennylane-qiskit", "an IBM backend")
+
+
+def _without(options: Options, names: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in names}
+
+
+def _for_transpile(options: Options) -> dict[str, Any]:
+    from qiskit import transpile
+
+    names = set(inspect.signature(transpile).parameters) - {"backend", "circuits"}
+    return {name: value for name, value in options.items() if name in names}
+
+
+def _offline_backend(options: Options, device: Plugin | None) -> Any:
+    """The backend, unless only a login could find it."""
+    backend = options.get("backend") if device is None else device.backend
+    if not isinstance(backend, str):
+        return backend
+    return _fake_kind(backend)() if backend.lower().startswith("fake") else None
+
+
+@cache
+def _fake_kind(name: str) -> Any:
+    fakes = import_optional(
+        "qiskit_ibm_runtime.fake_provider", "pennylane-qiskit", "a fake backend"
+    )
+    kinds = {kind.lower().removesuffix("v2"): kind for kind in dir(fakes)}
+    if (kind := kinds.get(name.lower().replace("_", "").removesuffix("v2"))) is None:
+        raise InputError(f"there is no fake backend {brief(name)}; try fake_guadalupe")
+    return getattr(fakes, kind)
+
+
+def _execute(
+    device: Plugin,
+    plugins_own: Any,
+    jobs: Jobs,
+    tapes: Sequence[QuantumScript],
+    *config: Any,
+    **named: Any,
+) -> Any:
+    """All tapes in one job, if they only ask for counts."""
+    from pennylane.measurements import CountsMP
+    from pennylane_qiskit import qiskit_device
+
+    from pl_bpsp.devices.vendors.qiskit_routing import compiled
+
+    if not all(isinstance(m, CountsMP) and m.obs is None for t in tapes for m in t.measurements):
+        return plugins_own(tapes, *config, **named)
+    earlier = jobs.earlier_id()
+    if earlier and not is_simulated(device.backend):
+        job = device.service.job(earlier)
+    else:
+        gates = [tape.operations for tape in tapes]
+        circuits = compiled(gates, device.num_wires, device.compile_backend, device._transpile_args)
+        sampler = qiskit_device.Sampler(mode=device.session or device.backend)
+        sampler.options.update(**device._kwargs)
+        job = sampler.run(circuits, shots=tapes[0].shots.total_shots)
+    jobs.submitted(job.job_id(), partial(_cancel, job))
+    results = []
+    for tape, outcome in zip(tapes, _result_of(job, jobs), strict=True):
+        samples = outcome.join_data().to_bool_array(order="little").astype(np.int64)
+        # The plugin expects a tuple even for one measurement.
+        results.append(tuple(m.process_samples(samples, device.wires) for m in tape.measurements))
+    return results
+
+
+def _result_of(job: Any, jobs: Jobs) -> Any:
+    try:
+        result = job.result()
+    except (_runtime().RuntimeJobFailureError, _runtime().RuntimeInvalidStateError) as error:
+        reason = "was cancelled" if job.cancelled() else f"failed: {error}"
+        jobs.failed(job.job_id(), reason)
+    jobs.finished(job.job_id())
+    return result
+
+
+def _cancel(job: Any) -> None:
+    if job.cancel() is False:  # So a local job says that it cannot be.
+        raise RuntimeError("the job cannot be cancelled")

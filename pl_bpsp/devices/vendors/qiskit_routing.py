@@ -1,0 +1,64 @@
+"""Compile circuits for a Qiskit backend, with our own routing where that needs fewer gates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane_qiskit.converter import circuit_to_qiskit
+from qiskit import QuantumCircuit, transpile
+from qiskit.providers import BackendV2
+
+from pl_bpsp.circuits.routing import Edge, routed
+
+_WORST_ERROR = 0.1  # A coupler that fails more often is out of order.
+_PLACING = {"initial_layout", "layout_method", "routing_method", "coupling_map", "target"}
+
+
+def two_qubit_count(circuit: QuantumCircuit) -> int:
+    return circuit.size(lambda gate: len(gate.qubits) == 2 and gate.name != "barrier")
+
+
+def compiled(
+    circuits: Sequence[Sequence[Operator]],
+    n_wires: int,
+    backend: BackendV2,
+    settings: Mapping[str, Any],
+) -> list[QuantumCircuit]:
+    """Wire i is measured into bit i. The first circuit decides whose routing they all get."""
+
+    def by_qiskit(gates: Sequence[Operator]) -> QuantumCircuit:
+        return transpile(_in_qiskit(gates, n_wires, range(n_wires)), backend, **settings)
+
+    def by_us(gates: Sequence[Operator]) -> QuantumCircuit:
+        physical, ends = routed(gates, n_wires, couplers)
+        circuit, width = _in_qiskit(physical, backend.num_qubits, ends), backend.num_qubits
+        return transpile(circuit, backend, initial_layout=list(range(width)), **settings)
+
+    first, choice, couplers = by_qiskit(circuits[0]), by_qiskit, _working_couplers(backend)
+    has_room = len({qubit for coupler in couplers for qubit in coupler}) >= n_wires
+    if has_room and two_qubit_count(first) and not _PLACING & set(settings):
+        ours = by_us(circuits[0])
+        if two_qubit_count(ours) < two_qubit_count(first):
+            first, choice = ours, by_us
+    return [first, *map(choice, circuits[1:])]
+
+
+def _in_qiskit(gates: Sequence[Operator], width: int, measured: Sequence[int]) -> QuantumCircuit:
+    tape, circuit = qml.tape.QuantumScript(gates), QuantumCircuit(width, len(measured))
+    circuit.compose(circuit_to_qiskit(tape, width, diagonalize=False, measure=False), inplace=True)
+    circuit.measure(list(measured), range(len(measured)))
+    return circuit
+
+
+def _working_couplers(backend: BackendV2) -> tuple[Edge, ...]:
+    """Of the largest connected part. There are none on a backend that couples all qubits."""
+    graph, target = nx.Graph(), backend.target
+    for name in target.operation_names:
+        for qubits, figures in target[name].items():
+            error = getattr(figures, "error", None) or 0
+            if qubits and len(qubits) == 2 and error < _WORST_ERROR:
+                graph.add_edge(*qubits)
+    largest = max(nx.connected_components(graph), key=len, default=())
+    return tuple(sorted((min(edge), max(edge)) for edge in graph.subgraph(largest).edges))

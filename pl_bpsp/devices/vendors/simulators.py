@@ -1,0 +1,52 @@
+"""Local simulators whose options decide what they store."""
+
+import inspect
+from difflib import get_close_matches
+
+from pl_bpsp.devices.vendors.base import Options, Plugin, Vendor
+from pl_bpsp.errors import InputError
+
+_AER_AXES = {
+    "matrix_product_state": 0,
+    "stabilizer": 0,
+    "tensor_network": 0,
+    "density_matrix": 2,
+    "unitary": 2,
+    "superop": 4,
+}
+
+
+def aer_state_axes(description: str) -> int:
+    """From the name of a method or of a backend. Any other is a state vector."""
+    return next((axes for method, axes in _AER_AXES.items() if method in description), 1)
+
+
+class Aer(Vendor):
+    def check(
+        self, options: Options, device: Plugin | None, n_wires: int, shots: int | None
+    ) -> None:
+        """Aer passes over an option that it does not know."""
+        if not options:
+            return
+        from qiskit import transpile
+        from qiskit_aer import AerSimulator
+
+        known = {"wires", "backend", "compile_backend", *AerSimulator().options}
+        known |= set(inspect.signature(transpile).parameters)
+        for name in sorted(set(options) - known):
+            close = [f"; did you mean {near}?" for near in get_close_matches(name, known, 1, 0.4)]
+            raise InputError(
+                f"the device qiskit.aer would ignore the option {name}{''.join(close)}"
+            )
+
+    def state_axes(self, options: Options, device: Plugin | None) -> int:
+        backend = options.get("backend") if device is None else device.backend
+        settings = options if device is None else device.run_args
+        own = getattr(getattr(backend, "options", None), "method", backend)
+        return aer_state_axes(f"{own} {settings.get('method')}")
+
+
+class LocalBraket(Vendor):
+    def state_axes(self, options: Options, device: Plugin | None) -> int:
+        name = options.get("backend") if device is None else device._device.name
+        return 2 if name in ("braket_dm", "DensityMatrixSimulator") else 1

@@ -1,0 +1,159 @@
+"""Hand tasks to a Dask cluster, and never wait for it without a word."""
+
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from itertools import chain, islice
+from queue import Empty, SimpleQueue
+
+from distributed import Client, Future
+
+from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.sweeps.cluster import check_scheduler, check_workers, connect
+from pl_bpsp.sweeps.log import Row
+from pl_bpsp.sweeps.tasks import Task, run_task
+
+Batch = list[tuple[Task, Row | str]]
+"""Tasks that have ended, each with its row or its error."""
+
+# Enough waiting tasks to keep every worker busy, and few enough to keep their instances in memory.
+_QUEUED_PER_THREAD = 16
+_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_BEFORE_SAYING = 3
+_SECONDS_BEFORE_RESTART = 20  # Dask gets this long to replace a local worker by itself.
+_RESTARTS = 3
+_LOST = "the Dask cluster was lost; the same command resumes"
+
+
+class _NoWorkersError(Exception):
+    pass
+
+
+def outcomes(
+    tasks: Iterator[Task], scheduler: str | None, workers: int
+) -> Generator[Batch, None, None]:
+    """The first batch is empty, and says that the cluster is up."""
+    backlog, fruitless = _Backlog(tasks), 0
+    while True:
+        with connect(scheduler, workers) as client:
+            if scheduler:
+                check_scheduler(client)
+            try:
+                yield []
+                for batch in _run(client, _Workers(client, is_local=not scheduler), backlog):
+                    fruitless = 0
+                    yield batch
+                return
+            except _NoWorkersError:
+                fruitless += 1
+        if fruitless > _RESTARTS:
+            raise InputError("the local workers keep dying; the same command resumes")
+        warnings.warn(
+            "no local worker is left, so they are started anew", BPSPWarning, stacklevel=2
+        )
+        backlog.take_back()
+
+
+class _Backlog:
+    """When a task kills its workers, Dask also blames those that wait. So suspects run alone."""
+
+    def __init__(self, tasks: Iterator[Task]) -> None:
+        self._tasks = tasks
+        self._suspects: deque[Task] = deque()
+        self._is_trying_suspects = False
+        self.running: dict[Future, Task] = {}
+
+    def next_tasks(self, room: int) -> list[Task]:
+        tasks = list(islice(self._tasks, max(0, room)))
+        if tasks or self.running or not self._suspects:
+            return tasks
+        self._is_trying_suspects = True
+        return [self._suspects.popleft()]
+
+    def ended(self, future: Future, outcome: object) -> Batch:
+        task = self.running.pop(future)
+        if isinstance(outcome, dict | str):
+            return [(task, outcome)]
+        if self._is_trying_suspects:
+            return [(task, repr(outcome))]
+        self._suspects.append(task)
+        return []
+
+    def take_back(self) -> None:
+        self._tasks, self.running = chain(list(self.running.values()), self._tasks), {}
+
+
+class _Workers:
+    """Watches the workers, which come and go."""
+
+    def __init__(self, client: Client, is_local: bool) -> None:
+        self._client, self._is_local = client, is_local
+        self._checked: set[str] = set()
+        self._last_seen, self._has_said = time.monotonic(), False
+
+    def threads(self) -> int:
+        try:
+            threads = self._client.nthreads()
+        except Exception:  # Dask has several ways to say that its scheduler is gone.
+            raise InputError(_LOST) from None
+        if not self._is_local and (new := set(threads) - self._checked):
+            check_workers(self._client, new)
+            self._checked |= new
+        if threads:
+            self._last_seen, self._has_said = time.monotonic(), False
+        else:
+            self._miss(time.monotonic() - self._last_seen)
+        return sum(threads.values())
+
+    def _miss(self, seconds: float) -> None:
+        if self._is_local and seconds > _SECONDS_BEFORE_RESTART:
+            raise _NoWorkersError
+        if not self._is_local and seconds > _SECONDS_BEFORE_SAYING and not self._has_said:
+            notice = "the Dask cluster has no workers; waiting for one, and Ctrl-C stops that"
+            warnings.warn(notice, BPSPWarning, stacklevel=2)
+            self._has_said = True
+
+
+def _run(client: Client, workers: _Workers, backlog: _Backlog) -> Iterator[Batch]:
+    arrivals: SimpleQueue[Future] = SimpleQueue()
+    while True:
+        if threads := workers.threads():
+            for task in backlog.next_tasks(_QUEUED_PER_THREAD * threads - len(backlog.running)):
+                future = client.submit(_Call(task), pure=False)
+                backlog.running[future] = task
+                future.add_done_callback(arrivals.put)
+            if not backlog.running:
+                return
+        try:
+            done = [arrivals.get(timeout=_SECONDS_BETWEEN_LOOKS)]
+        except Empty:
+            continue
+        done += [arrivals.get() for _ in range(arrivals.qsize())]
+        if any(future.cancelled() for future in done):
+            raise InputError(_LOST)
+        if batch := [end for f in done for end in backlog.ended(f, _outcome(f, workers))]:
+            yield batch
+
+
+def _outcome(future: Future, workers: _Workers) -> object:
+    """A row, an error as text, or Dask's own exception."""
+    while True:
+        try:
+            return future.result(timeout=_SECONDS_BEFORE_SAYING)
+        except TimeoutError:  # Its worker has died with the row, so it runs again.
+            workers.threads()
+        except Exception as error:
+            return error
+
+
+class _Call:
+    """A task as one opaque callable, which Dask neither searches for futures nor prints."""
+
+    __name__ = "pl_bpsp"
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __call__(self) -> Row | str:
+        return run_task(self._task)

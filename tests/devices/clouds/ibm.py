@@ -1,0 +1,76 @@
+"""IBM's login and its runtime API, with one processor that is described as Fez is."""
+
+import json
+import time
+from functools import cache
+from pathlib import Path
+from urllib.parse import parse_qs
+
+import jwt
+from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import RuntimeDecoder, RuntimeEncoder
+from qiskit_ibm_runtime.fake_provider import FakeFez
+
+from tests.devices.clouds.base import TOKEN, HttpCloud
+
+INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/made:up::"
+
+
+@cache
+def description(filename):
+    return (Path(FakeFez.dirname) / filename).read_text()
+
+
+class IBM(HttpCloud):
+    width, jobs_per_batch = 156, 1
+
+    def settings(self):
+        login = {"token": TOKEN, "instance": INSTANCE, "channel": "ibm_quantum_platform"}
+        return {"device": "qiskit.remote", "device_options": {"backend": "ibm_fez", **login}}
+
+    def routes(self):
+        state = {"state": True, "status": "active", "length_queue": 0, "backend_version": "1"}
+        plan = {"id": "plan", "name": "open", "overview_ui": {"en": {"display_name": "Open"}}}
+        found = {"crn": INSTANCE, "name": "ours", "service_plan_unique_id": "plan", "tags": []}
+        return {
+            "POST /identity/token": self.log_in,
+            "POST /v3/resources/search": lambda _: {
+                "items": [found | {"doc": {"extensions": {"a": 1}}}]
+            },
+            "GET /api/v1/plan": lambda _: plan,
+            "GET /api/v1/backends": lambda _: {"devices": [{"name": "ibm_fez"}]},
+            "GET .*/ibm_fez/configuration": lambda _: description(FakeFez.conf_filename),
+            "GET .*/ibm_fez/properties": lambda _: description(FakeFez.props_filename),
+            "GET .*/ibm_fez/status": lambda _: state,
+            "GET .*/instances/usage": lambda _: {},
+            "POST .*/jobs": self.create,
+            r"GET .*/jobs/([\w-]+)": self.describe,
+            r"GET .*/jobs/([\w-]+)/results": lambda _, job: self.jobs[job],
+            r"POST .*/jobs/([\w-]+)/cancel": lambda _, job: self.cancel(job),
+        }
+
+    def log_in(self, request):
+        assert parse_qs(request.body)["apikey"] == [TOKEN]
+        now = int(time.time())
+        access = jwt.encode({"iat": now, "exp": now + 3600}, 32 * "x")
+        return {"access_token": access, "expires_in": 3600, "expiration": now + 3600}
+
+    def create(self, request):
+        assert request.headers["Service-CRN"] == INSTANCE
+        pubs = json.loads(request.body, cls=RuntimeDecoder)["params"]["pubs"]
+        options = {"backend_options": {"method": "matrix_product_state"}}
+        result = SamplerV2(seed=0, options=options).run([(c, None, shots) for c, _, shots in pubs])
+        text = json.dumps(result.result(), cls=RuntimeEncoder)
+        return {"id": self.accept(text, sum(pub[2] for pub in pubs)), "backend": "ibm_fez"}
+
+    def describe(self, _, job):
+        status = self.status(job).title()
+        state = {"status": status, "reason": "out of order" if status == "Failed" else None}
+        program = {"id": "sampler"}
+        return {
+            "id": job,
+            "backend": "ibm_fez",
+            "program": program,
+            "state": state,
+            "status": status,
+        }

@@ -1,0 +1,62 @@
+"""IonQ's API, version 0.4."""
+
+import json
+from collections import Counter
+
+import numpy as np
+import pennylane as qml
+
+from tests.devices.clouds.base import TOKEN, HttpCloud
+
+GATES = {"h": qml.H, "x": qml.X, "z": qml.Z, "rx": qml.RX, "ry": qml.RY, "zz": qml.IsingZZ}
+
+
+class IonQ(HttpCloud):
+    width, jobs_per_batch = 36, 1
+
+    def settings(self):
+        options = {"backend": "forte-1", "api_key": TOKEN, "retry_delay": 0}
+        return {"device": "ionq.qpu", "device_options": options}
+
+    def routes(self):
+        return {
+            "POST /v0.4/jobs": self.create,
+            r"GET /v0.4/jobs/([\w-]+)": self.describe,
+            r"GET /v0.4/jobs/([\w-]+)/results": lambda _, job: self.jobs[job],
+            r"PUT /v0.4/jobs/([\w-]+)/status/cancel": lambda _, job: self.cancel(job),
+        }
+
+    def create(self, request):
+        assert request.headers["Authorization"] == f"apiKey {TOKEN}"
+        job = json.loads(request.body)
+        circuits, shots = job["input"].get("circuits", [job["input"]]), job["shots"]
+        found = [histogram(c["circuit"], job["input"]["qubits"], shots) for c in circuits]
+        result = dict(enumerate(found)) if "circuits" in job["input"] else found[0]
+        return {"id": self.accept(result, shots * len(circuits)), "status": "submitted"}
+
+    def describe(self, _, job):
+        status = self.status(job).replace("cancelled", "canceled")
+        results = {"probabilities": {"url": f"/v0.4/jobs/{job}/results"}}
+        rest = {"results": results} if status == "completed" else {"failure": "out of order"}
+        return {"id": job, "status": status, **rest}
+
+
+def histogram(circuit, width, shots):
+    """Wire 0 is the lowest bit. Wires that no gate joins are simulated one by one."""
+    gates = [
+        GATES[gate["gate"]](
+            *([gate["rotation"]] if "rotation" in gate else []),
+            wires=gate.get("targets", gate.get("target")),
+        )
+        for gate in circuit
+    ]
+    is_product = all(len(gate.wires) == 1 for gate in gates)
+    tapes = [
+        qml.tape.QuantumScript(
+            [gate for gate in gates if gate.wires[0] in wires], [qml.sample(wires=wires)], shots
+        )
+        for wires in np.arange(width).reshape(width if is_product else 1, -1).tolist()
+    ]
+    bits = np.hstack(qml.device("default.qubit", seed=0).execute(tapes))
+    counts = Counter((bits @ 2 ** np.arange(width)).tolist())
+    return {state: count / shots for state, count in counts.items()}
