@@ -26,13 +26,14 @@ from .errors import DeviceInterrupt as DeviceInterrupt
 from .errors import InputError as InputError
 from .errors import MissingDependencyError as MissingDependencyError
 from .evaluators.base import Evaluator as Evaluator
+from .files.checking import check_plan as check_plan
 from .files.exports import to_dimod_json as to_dimod_json
 from .files.exports import to_maxcut as to_maxcut
 from .files.exports import to_qasm as to_qasm
-from .files.plans import check_plan as check_plan
 from .files.plans import write_plan as write_plan
 from .files.reading import read_instance as read_instance
 from .files.reading import read_model as read_model
+from .files.reading import read_orders as read_orders
 from .files.writing import write_instance as write_instance
 from .methods.base import Method as Method
 from .methods.classical import Exact as Exact
@@ -41,6 +42,8 @@ from .methods.classical import RecursiveGreedy as RecursiveGreedy
 from .methods.classical import RecursiveStarGreedy as RecursiveStarGreedy
 from .methods.classical import RedFirst as RedFirst
 from .methods.classical import SimulatedAnnealing as SimulatedAnnealing
+from .methods.exchange import Exchange as Exchange
+from .methods.local_search import LocalSearch as LocalSearch
 from .methods.reading_out import read_out as read_out
 from .methods.rqaoa import RQAOA as RQAOA
 from .methods.solving import dry_run as dry_run
@@ -53,8 +56,11 @@ from .plots.results import plot_shots as plot_shots
 from .plots.results import plot_training as plot_training
 from .problem import Instance as Instance
 from .problem import IsingModel as IsingModel
+from .problem.exchanges import ExchangeRound as ExchangeRound
+from .problem.orders import Orders as Orders
 from .records.history import History as History
 from .records.history import Step as Step
+from .records.plan import Plan as Plan
 from .records.result import Result as Result
 from .records.solution import Elimination as Elimination
 from .records.solution import Solution as Solution

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Hashable
+
     from pl_bpsp.ansatz.angles import Angles
     from pl_bpsp.problem import Spins
     from pl_bpsp.records.usage import Usage
@@ -28,6 +30,7 @@ class _PaidFor:
     spins: Spins | None = None
     energy: float | None = None
     colouring: Spins | None = None
+    colours: tuple[Hashable, ...] | None = None
     swaps: int | None = None
     angles: Angles | None = None
     usage: Usage | None = None
@@ -41,7 +44,8 @@ class DeviceFailureError(_PaidFor, BPSPError, RuntimeError):
         spins: The best spins measured before the failure, or None.
         energy: Their energy.
         colouring: Their colouring, if the problem is a line.
-        swaps: Its swap count.
+        colours: For `Orders`, the best plan so far, in place of the three above.
+        swaps: The swap count of either.
         angles: The latest angles, which ``XQAOA(start=...)`` and ``QAOA(start=...)`` resume from.
         usage: What had been sent to the device, the failed job included.
         job_ids: The vendor's ids of all of the run's jobs.

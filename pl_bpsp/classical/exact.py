@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
 from pl_bpsp._machine import check_memory
-from pl_bpsp._run import interruptibly
+from pl_bpsp.classical.cp_sat import run_solver
 from pl_bpsp.classical.heuristics import recursive_star_greedy
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of
 from pl_bpsp.problem.ising import from_extra_spin, without_fields
@@ -97,17 +97,8 @@ def _search(
         problem.add_bool_or([frustrated[edge] for edge in cycle])
     problem.minimize(cp_model.LinearExpr.weighted_sum(list(frustrated.values()), costs.tolist()))
 
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1  # Several would race, and a seed would not fix the result.
-    solver.parameters.linearization_level = 2
-    solver.parameters.random_seed = seed
-    solver.parameters.max_time_in_seconds = max(0.0, deadline - time.monotonic())
-    solver.parameters.catch_sigint_signal = False  # It would treat Ctrl-C as the time limit.
-    status = interruptibly(lambda: solver.solve(problem), solver.stop_search)
-    found = None
-    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        found = np.array([-1 if solver.value(side) else 1 for side in sides])
-    return found, math.ceil(max(0.0, solver.best_objective_bound) - 1e-6)
+    value, bound, _ = run_solver(problem, seed, deadline)
+    return value and np.array([-1 if value(side) else 1 for side in sides]), bound
 
 
 def _frustrated_cycles(model: IsingModel, deadline: float) -> Iterator[list[tuple[int, int]]]:

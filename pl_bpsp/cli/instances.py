@@ -10,12 +10,15 @@ from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, given_settings
 from pl_bpsp.errors import InputError
-from pl_bpsp.files import exports, plans
-from pl_bpsp.files.reading import Document, read_instance
+from pl_bpsp.files import checking, exports, plans
+from pl_bpsp.files.reading import read_document
+from pl_bpsp.files.tables import Choice, is_our_plan
 from pl_bpsp.files.writing import instance_text, write_instance
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.methods.solving import local_angles
-from pl_bpsp.problem import MAX_MODELS, Instance, IsingModel, line_of
+from pl_bpsp.problem import MAX_MODELS, Instance, IsingModel, Problem, line_of
+from pl_bpsp.problem.kinds import checked_problem
+from pl_bpsp.problem.orders import Orders, demand_of, describe
 from pl_bpsp.records.result import Result
 
 _EXPORTS = {"maxcut": exports.to_maxcut, "dimod": exports.to_dimod_json}
@@ -25,6 +28,10 @@ def add_commands(commands: Any) -> None:
     parser = commands.add_parser("generate", help="write random instances in the paper's format")
     parser.set_defaults(command=_generate)
     parser.add_argument("n_models", type=int, metavar="N", help="the number of models")
+    parser.add_argument("--cars", type=int, help="write a table of orders with this many cars")
+    parser.add_argument(
+        "--colours", type=int, help="for --cars: the number of colours; by default 2"
+    )
     parser.add_argument("--seed", type=int, help="the first instance's seed; the next adds one")
     parser.add_argument(
         "--instances", type=int, metavar="K", help="write K files into the folder --out"
@@ -37,9 +44,6 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(command=_check)
     parser.add_argument(
         "file", metavar="FILE", help="an instance, or a plan with a column of colours"
-    )
-    parser.add_argument(
-        "--colour-column", help="if not named colour, color or paint; none ignores it"
     )
     parser.add_argument("--instance", metavar="FILE", help="the line that the plan must follow")
     source.add_file_flags(parser)
@@ -63,60 +67,90 @@ def _generate(options: argparse.Namespace) -> None:
     check_integer("N", options.n_models, 1, MAX_MODELS)
     seed = fresh_seed() if options.seed is None else options.seed
     check_integer("--seed", seed, 0)
+    if options.cars is None and options.colours is not None:
+        raise InputError("--colours goes with --cars")
+
+    def drawn(seed: int) -> Instance | Orders:
+        if options.cars is None:
+            return Instance.random(options.n_models, seed)
+        colours = 2 if options.colours is None else options.colours
+        return Orders.random(options.cars, options.n_models, colours, seed=seed)
+
     if options.instances is None:
-        console.emit(instance_text(Instance.random(options.n_models, seed)), options.out)
+        console.emit(instance_text(drawn(seed)), options.out)
     else:
         check_integer("--instances", options.instances, 1, 10**6)
         if options.out is None:
             raise InputError("--instances needs a folder as --out")
         make_folder(options.out)
         for index in range(options.instances):
-            path = Path(options.out) / f"bpsp#{options.n_models}_{index + 1}.txt"
-            write_instance(Instance.random(options.n_models, seed + index), path)
+            name = "bpsp#{}_{}.txt" if options.cars is None else "orders#{}_{}.csv"
+            path = Path(options.out) / name.format(options.n_models, index + 1)
+            write_instance(drawn(seed + index), path)
     if options.seed is None:
         console.tell(f"the seed was {seed}")
 
 
 def _check(options: argparse.Namespace) -> None:
-    document = source.read_file(options, plans.plan_choice(options.column))
-    instance = document.instance
-    if options.instance:
-        plans.check_same_line(line_of(instance, "--instance"), read_instance(options.instance))
-    if isinstance(instance, IsingModel):
+    is_ignored = (options.colour_column or "").lower() == "none"
+    options.colour_column = None if is_ignored else options.colour_column
+    choice = source.choice_of(options)
+    ordered = _ordered(options.instance, choice) if options.instance else None
+    if isinstance(ordered, Orders):
+        choice = choice._replace(wants_orders=True, prefers_plan=True)
+    document = source.read_file(options, choice)
+    instance, table = document.instance, document.table
+    if isinstance(instance, IsingModel) and ordered is None:
         console.emit(
             f"valid Ising model: {instance.n_spins:,} spins, {len(instance.edges):,} edges, "
             f"{len(instance.field_spins):,} fields\n"
         )
         return
-    ignored = (options.colour_column or "").lower() == "none"
-    swaps = None if ignored else plans.recount(document, options.file, options.colour_column)
-    size = f"{instance.n_models:,} models, {instance.n_cars:,} cars"
+    line = instance if isinstance(instance, Orders) else line_of(instance, "--instance")
+    column = None if choice.prefers_plan and table and is_our_plan(table) else choice.colour_column
+    swaps = None if is_ignored else checking.recount(document, options.file, column, ordered)
+    if swaps is None and ordered is not None:
+        checking.check_same_line(list(line.sequence), ordered)
+    console.emit(_verdict(ordered if isinstance(ordered, Orders) else line, swaps) + "\n")
+
+
+def _ordered(path: str, choice: Choice) -> Instance | Orders:
+    """The flags of a real line describe its own file, since a plan has columns of its own."""
+    found = read_document(path, choice if choice.wants_orders else Choice()).instance
+    return found if isinstance(found, Orders) else line_of(found, "--instance")
+
+
+def _verdict(line: Instance | Orders, swaps: int | None) -> str:
+    if isinstance(line, Orders):
+        demand_of(line, "check")
+        size = describe(line)
+        return f"valid orders: {size}" if swaps is None else f"valid plan: {size}, {swaps:,} swaps"
+    size = f"{line.n_models:,} models, {line.n_cars:,} cars"
     if swaps is None:
-        console.emit(f"valid instance: {size}\n")
-    else:
-        console.emit(
-            f"valid plan: {size}, {swaps:,} swaps, ratio {swaps / instance.n_models:.4f}\n"
-        )
+        return f"valid instance: {size}"
+    return f"valid plan: {size}, {swaps:,} swaps, ratio {swaps / line.n_models:.4f}"
 
 
 def _export(options: argparse.Namespace) -> None:
     if options.format != "qasm" and (options.method or given_settings(options)):
         raise InputError("--method and its settings apply to --format qasm only")
     document = source.load(options)
+    problem = checked_problem(document.instance)
     if options.out not in (None, "-"):
         plans.check_not_the_input(options.out, options.file)
         check_writable(options.out)
     text = (
-        _qasm(document, options)
+        _qasm(problem, document.is_result, options)
         if options.format == "qasm"
-        else _EXPORTS[options.format](document.instance)
+        else _EXPORTS[options.format](problem)
     )
     console.emit(text, options.out)
 
 
-def _qasm(document: Document, options: argparse.Namespace) -> str:
-    if document.is_result and not (options.method or given_settings(options)):
+def _qasm(problem: Problem, is_result: bool, options: argparse.Namespace) -> str:
+    if is_result and not (options.method or given_settings(options)):
         result = Result.load(options.file)
+        assert isinstance(result, Result)
         if result.angles is None:
             raise InputError(
                 f"this {result.method} result has no circuit; give --method to train one"
@@ -127,7 +161,7 @@ def _qasm(document: Document, options: argparse.Namespace) -> str:
         (method,) = build_methods([circuit], options)
         assert isinstance(method, AnsatzMethod)
         angles, mixer = (
-            local_angles(document.instance, method, options.seed),
+            local_angles(problem, method, options.seed),
             getattr(method, "mixer", "x"),
         )
-    return exports.to_qasm(document.instance, angles, circuit=circuit, mixer=mixer)  # type: ignore[arg-type]
+    return exports.to_qasm(problem, angles, circuit=circuit, mixer=mixer)  # type: ignore[arg-type]

@@ -13,7 +13,10 @@ from pl_bpsp._checks import brief, check_choice
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.base import Method
-from pl_bpsp.methods.registry import METHODS, TRAININGS
+from pl_bpsp.methods.classical import Exact, Greedy
+from pl_bpsp.methods.exchange import Exchange
+from pl_bpsp.methods.local_search import LocalSearch
+from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.mean_field import MeanField
 
@@ -21,7 +24,7 @@ FLAGS = {
     "mixer": "xqaoa: x=y, xy, y or x",
     "depth": "xqaoa, qaoa: the number of layers",
     "training": f"xqaoa, qaoa: {', '.join(TRAININGS)}",
-    "restarts": "xqaoa, qaoa, simulated-annealing: runs to keep the best of",
+    "restarts": "xqaoa, qaoa, simulated-annealing, local-search: runs to keep the best of",
     "freeze": "xqaoa, qaoa: groups of angles not to train, such as gamma",
     "steps": "any training: its steps",
     "step_size": "annealed, parameter-shift, spsa: the step size",
@@ -33,7 +36,9 @@ FLAGS = {
     "perturbation": "spsa: how far the angles are moved",
     "cutoff": "rqaoa: spins left to brute force",
     "time_limit": "exact: seconds",
-    "sweeps": "simulated-annealing: updates of each spin",
+    "sweeps": "simulated-annealing, local-search: updates of each spin or car",
+    "rounds": "an Ising method on orders: how many models of exchanges it solves",
+    "max_qubits": "an Ising method on orders: the most spins in a round",
     "device": "xqaoa, qaoa, rqaoa: a PennyLane device; see `pl-bpsp devices`",
     "shots": "for each circuit, or none for exact expectations",
     "shot_budget": "the most shots for the whole run",
@@ -94,10 +99,22 @@ def build_methods(specifications: Sequence[str], options: argparse.Namespace) ->
     return methods
 
 
+def build_method_for_orders(specification: str, options: argparse.Namespace) -> Method:
+    """A method that takes no orders itself solves the rounds of an `Exchange`."""
+    own = _taken_by(Exchange, given_settings(options))
+    rest = argparse.Namespace(**{k: v for k, v in vars(options).items() if k not in own})
+    name = "xqaoa" if specification == "exchange" else specification
+    (method,) = build_methods([name], rest)
+    if own and isinstance(method, LocalSearch | Greedy):
+        raise InputError(f"{_flag(min(own))} needs an Ising method, such as --method xqaoa")
+    takes_orders = isinstance(method, LocalSearch | Greedy | Exact) and not own
+    return method if takes_orders else Exchange(method, **own)
+
+
 def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
     """The method, and which of the settings it took."""
-    check_choice("the method", name, METHODS)
-    kind = METHODS[name]
+    check_choice("the method", name, METHODS | METHODS_FOR_ORDERS)
+    kind = (METHODS | METHODS_FOR_ORDERS)[name]
     arguments = _taken_by(kind, settings)
     if isinstance(arguments.get("freeze"), str):
         arguments["freeze"] = arguments["freeze"].split(",")

@@ -6,14 +6,17 @@ from typing import Any
 
 from pl_bpsp._atomic import check_writable
 from pl_bpsp.cli import console, source
-from pl_bpsp.cli.method_flags import add_method_flags, build_methods
+from pl_bpsp.cli.method_flags import add_method_flags, build_method_for_orders, build_methods
 from pl_bpsp.devices.catalogue import describe_devices
 from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.files import plans
 from pl_bpsp.methods.registry import METHODS
+from pl_bpsp.methods.settings import method_name
 from pl_bpsp.methods.solving import dry_run, solve
 from pl_bpsp.problem import Problem
+from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records import display, storage
+from pl_bpsp.records.plan import Plan, encode_plan, plan_summary
 
 
 def add_commands(commands: Any) -> None:
@@ -21,7 +24,10 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(command=_solve)
     source.add_source(parser)
     parser.add_argument(
-        "--method", default="xqaoa", metavar="NAME", help=f"{', '.join(METHODS)}; by default xqaoa"
+        "--method",
+        metavar="NAME",
+        help=f"{', '.join(METHODS)}; by default xqaoa. For orders: local-search (the default), "
+        "greedy, exact, or another of these, which then solves rounds of exchanges",
     )
     parser.add_argument("--threads", type=int, help="the most threads to use")
     parser.add_argument("--dry-run", action="store_true", help="report what a device would be sent")
@@ -43,10 +49,13 @@ def add_commands(commands: Any) -> None:
 
 
 def _solve(options: argparse.Namespace) -> None:
-    (method,) = build_methods([options.method], options)
     colours = [colour.strip() for colour in options.colours.split(",")]
     plans.check_colours(colours)
     document = source.load(options)
+    if isinstance(document.instance, Orders):
+        method = build_method_for_orders(options.method or "local-search", options)
+    else:
+        (method,) = build_methods([options.method or "xqaoa"], options)
     _check_destinations(options, document.instance, colours)
     if options.dry_run:
         usage = dry_run(document.instance, method, seed=options.seed)
@@ -55,7 +64,7 @@ def _solve(options: argparse.Namespace) -> None:
         return
 
     try:
-        with console.fraction_bar(options.method) as progress:
+        with console.fraction_bar(method_name(type(method))) as progress:
             result = solve(
                 document.instance,
                 method,
@@ -69,7 +78,10 @@ def _solve(options: argparse.Namespace) -> None:
         console.emit(storage.dumps(paid_for))
         raise
     if options.json:
-        console.emit(storage.dumps(storage.encode(result)))
+        stored = encode_plan(result) if isinstance(result, Plan) else storage.encode(result)
+        console.emit(storage.dumps(stored))
+    elif isinstance(result, Plan):
+        console.emit(plan_summary(result) + "\n")
     else:
         console.emit(display.summary(result, console.wants_colour()) + "\n")
     if options.save:
@@ -82,7 +94,9 @@ def _solve(options: argparse.Namespace) -> None:
         canvas.save(results.overview(result), options.plot)
 
 
-def _check_destinations(options: argparse.Namespace, instance: Problem, colours: list[str]) -> None:
+def _check_destinations(
+    options: argparse.Namespace, instance: Problem | Orders, colours: list[str]
+) -> None:
     """Before the work, so that a typing error does not waste it."""
     paths = [
         path

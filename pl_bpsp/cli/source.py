@@ -5,14 +5,27 @@ import argparse
 from pl_bpsp._checks import check_integer
 from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.reading import Document, read_document
+from pl_bpsp.files.reading import read_document
 from pl_bpsp.files.tables import Choice
+from pl_bpsp.files.validation import Document
 from pl_bpsp.problem import MAX_MODELS, Instance
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a file")
     group.add_argument("--column", help="a table's column of models, by name or number")
+    group.add_argument(
+        "--orders",
+        action="store_true",
+        help="any number of cars and colours; --column may then be several, as in body,option*",
+    )
+    group.add_argument("--colour-column", help="if not named colour, color or paint")
+    group.add_argument(
+        "--batch-limit",
+        type=int,
+        metavar="N",
+        help="for --orders: the most cars of a colour in a row",
+    )
     group.add_argument("--sheet", help="the sheet of a workbook")
     group.add_argument("--encoding", help="the text encoding, if it is guessed wrongly")
 
@@ -22,11 +35,16 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="cars as text, CSV, TSV, xlsx or JSON; a Gset or dimod file; - is standard input",
+        help="cars as text, CSV, TSV, xlsx, JSON or YAML; Gset or dimod; - is standard input",
     )
     parser.add_argument("--random", type=int, metavar="N", help="a random line of N models instead")
     parser.add_argument("--seed", type=int, help="fixes the method, and the line under --random")
     add_file_flags(parser)
+
+
+def choice_of(options: argparse.Namespace) -> Choice:
+    wants_orders = options.orders or options.batch_limit is not None
+    return Choice(options.column, wants_orders, options.colour_column, options.batch_limit)
 
 
 def read_file(options: argparse.Namespace, choice: Choice) -> Document:
@@ -40,9 +58,10 @@ def load(options: argparse.Namespace) -> Document:
     if options.seed is not None:
         check_integer("--seed", options.seed, 0)
     if options.file is not None:
-        return read_file(options, Choice(options.column))
-    if options.column or options.sheet or options.encoding:
-        raise InputError("--column, --sheet and --encoding go with a FILE, not with --random")
+        options.orders = options.orders or options.colour_column is not None
+        return read_file(options, choice_of(options))
+    if any(choice_of(options)) or options.sheet or options.encoding:
+        raise InputError("--column, --orders and the like go with a FILE, not with --random")
     check_integer("--random", options.random, 1, MAX_MODELS)
     options.seed = fresh_seed() if options.seed is None else options.seed
     return Document(Instance.random(options.random, options.seed))

@@ -43,6 +43,7 @@ class Connection:
     ) -> None:
         self.target, self.meter, self.wires = target, meter, target.wires(n_wires)
         self._vendor, self._checkpoint = target.traits.vendor, checkpoint
+        self._identity = f"{target.identity} {seed}"
         self._seeds = np.random.default_rng([seed, 1])
         # A resumed run must find the device as an unbroken one does, so each batch has its own.
         self._reopens = target.can_be_seeded and (target.traits.repeats or checkpoint is not None)
@@ -113,7 +114,7 @@ class Connection:
         return "; a job that was being sent may still run" if is_unknown else fate
 
     def _digest(self, tapes: list[QuantumScript]) -> str:
-        content = hashlib.sha256(f"{self.target.identity} {self.meter.usage.circuits}".encode())
+        content = hashlib.sha256(f"{self._identity} {self.meter.usage.circuits}".encode())
         for operation in (operation for tape in tapes for operation in tape.operations):
             angles = [np.round(angle, 6).tolist() for angle in operation.data]
             content.update(ascii((operation.name, operation.wires.tolist(), angles)).encode())

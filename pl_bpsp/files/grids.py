@@ -1,22 +1,17 @@
-"""Read CSV, TSV and xlsx into rows of cells."""
+"""Read CSV, TSV and aligned text into rows of cells."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
 from pl_bpsp._checks import brief
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.labels import clean
-from pl_bpsp.files.limits import MAX_UNPACKED_BYTES, check_bytes, check_cars, check_cells
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-"""A spreadsheet takes a CSV cell that starts like this for a formula."""
+from pl_bpsp.files.cells import cell_text
+from pl_bpsp.files.limits import MAX_PREAMBLE, check_cars, check_cells
 
 _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x01"  # Text with control characters has been refused as binary.
@@ -24,12 +19,21 @@ _DECLARED = re.compile(r'"?sep=(.)"?\n')
 _SAMPLE = 2**16
 
 
+class QuoteError(InputError):
+    """A quote swallows the rows after it."""
+
+
 class Grid(NamedTuple):
-    """The rows that are not empty, and the number that each has in the file, in `unit`s."""
+    """The rows that are not empty, and the number that each has in the file, in `unit`s.
+
+    `names` is for a format that has its header apart from its rows.
+    """
 
     rows: list[Sequence[Any]]
     places: list[int]
     unit: str
+    names: list[str] | None = None
+    notices: tuple[str, ...] = ()
 
     def column(self, index: int) -> list[str]:
         return [cell_text(row[index]) if index < len(row) else "" for row in self.rows]
@@ -40,14 +44,6 @@ class Grid(NamedTuple):
     @property
     def width(self) -> int:
         return max(map(len, self.rows), default=0)
-
-
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    text = "" if cell is None else clean(str(cell))
-    # An apostrophe is how a CSV file, ours included, keeps such text from being a formula.
-    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
 
 
 def delimiter_of(text: str) -> str | None:
@@ -69,12 +65,14 @@ def csv_grid(text: str) -> Grid:
     delimiter = delimiter_of(text) or _NO_DELIMITER
     check_cars(text.count("\n") - text.count("\n\n"))
     check_cells(text.count(delimiter))
-    reader = _reader(
-        io.StringIO("\n" + text[m.end() :] if (m := _DECLARED.match(text)) else text), delimiter
-    )
-    grid, line = Grid([], [], "line"), 1
+    text = "\n" + text[declared.end() :] if (declared := _DECLARED.match(text)) else text
+    # With one more line at the end, a quote that is never closed always spans lines.
+    reader = _reader(chain(io.StringIO(text), ["\n"]), delimiter, f'{delimiter} "' in text)
+    grid, line, spans = Grid([], [], "line"), 1, []
     try:
         for row in reader:
+            if reader.line_num > line:
+                spans.append(range(line, reader.line_num + 1))
             if any(map(str.strip, row)):
                 grid.rows.append(tuple(row))
                 grid.places.append(line)
@@ -83,53 +81,63 @@ def csv_grid(text: str) -> Grid:
         raise InputError(
             f"line {line} is not CSV, perhaps for an unclosed quote ({error})"
         ) from None
-    return grid
+    return grid._replace(notices=_check_quotes(text, spans, delimiter, grid.width))
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Any:
+def _check_quotes(text: str, spans: list[range], delimiter: str, width: int) -> tuple[str, ...]:
+    """`spans` has the lines of each row that takes more than one."""
+    lines, notices = text.split("\n") if spans else [], []
+    for span in spans:
+        own = lines[span.start - 1 : span.stop - 1]
+        tidy = re.sub(rf'" +(?={re.escape(delimiter)}|\Z)', '"', "\n".join(own))
+        try:
+            next(_reader([tidy], delimiter, strict=True))
+        except csv.Error:
+            raise QuoteError(f"the quote on line {span.start} is never closed") from None
+        if all(line.count(delimiter) >= width - 1 for line in own[1:]):
+            notices.append(f"lines {span.start} to {span[-1]} are one row, because of their quotes")
+    return tuple(notices[:5])
+
+
+def _reader(
+    lines: Iterable[str], delimiter: str, is_padded: bool = True, strict: bool = False
+) -> Any:
     try:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+        skips = is_padded and delimiter != " "
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=skips, strict=strict)
     except ValueError:
         raise InputError(f"{brief(delimiter)} cannot separate the cells of a table") from None
 
 
-def xlsx_grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
-    """The named sheet, or else every visible sheet that has cells."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        check_bytes(unpacked, MAX_UNPACKED_BYTES, "once unpacked, it")
-        with warnings.catch_warnings(action="ignore"):  # About styles and other things unused here.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = [
-                p
-                for p in book.worksheets
-                if p.title == sheet or (not sheet and p.sheet_state == "visible")
-            ]
-            if sheet and not pages:
-                raise InputError(f"it has no sheet {brief(sheet)}, only {brief(book.sheetnames)}")
-            grids = {page.title: _sheet_grid(page) for page in pages}
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive fails in zipfile, zlib, XML or openpyxl itself.
-        raise InputError(
-            f"it is a damaged xlsx file, or another kind of archive ({brief(error)})"
-        ) from None
-    if not any(grid.rows for grid in grids.values()):
-        raise InputError("it is empty")
-    return {title: grid for title, grid in grids.items() if grid.rows}
+def aligned_grid(text: str, is_name: Callable[[str], object]) -> Grid | None:
+    """A table that is laid out with spaces, if such a name stands near the top, and only there."""
+    top = [line.split() for line in text[:_SAMPLE].split("\n")[:MAX_PREAMBLE]]
+    found = [(number, word) for number, words in enumerate(top) for word in words if is_name(word)]
+    found = [(number, word) for number, word in found if top[number][0] != "#"]
+    if not found or len(re.findall(rf"(?<!\S){re.escape(found[-1][1])}(?!\S)", text)) > 1:
+        return None
+    first = found[-1][0]
+    check_cars(text.count("\n") - text.count("\n\n"))
+    numbered = [
+        (number, line.expandtabs())
+        for number, line in enumerate(text.split("\n"), start=1)
+        if number > first and line.strip(" -=\t")
+    ]
+    lines = [line for _, line in numbered]
+    rows = [line.split() for line in lines]
+    if len(set(map(len, rows))) > 1:
+        rows = _split_at_gutters(lines)
+    return Grid(list(rows), [number for number, _ in numbered], "line")
 
 
-def _sheet_grid(page: Any) -> Grid:
-    page.reset_dimensions()  # The size that a sheet states is often wrong.
-    grid, cells = Grid([], [], "row"), 0
-    for number, row in enumerate(page.iter_rows(values_only=True), start=1):
-        cells += len(row)
-        check_cars(number)
-        check_cells(cells)
-        if any(map(cell_text, row)):
-            grid.rows.append(row)
-            grid.places.append(number)
-    return grid
+def _split_at_gutters(lines: list[str]) -> list[list[str]]:
+    """A column starts at each name that has only spaces below the place before it."""
+    width = max(map(len, lines))
+    check_cells(width * len(lines) // 8)
+    used = {place for line in lines for place, mark in enumerate(line) if mark != " "}
+    outline = "".join("x" if place in used else " " for place in range(width))
+    blocks = re.finditer("x+", outline)
+    starts = [
+        b.start() for k, b in enumerate(blocks) if not k or lines[0][slice(*b.span())].strip()
+    ]
+    return [[line[a:b].strip() for a, b in pairwise([*starts, width])] for line in lines]

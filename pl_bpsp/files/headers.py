@@ -1,74 +1,189 @@
-"""Tell a table's titles and header from its first cars."""
+"""Tell a table's titles, header and comments from its cars, by names and structure alone."""
 
 import re
-from itertools import takewhile
+from collections.abc import Callable, Sequence
+from itertools import compress, takewhile
 from typing import NamedTuple
 
-from pl_bpsp.files.grids import Grid, cell_text
-from pl_bpsp.files.labels import Reading, is_number
+from pl_bpsp._checks import brief
+from pl_bpsp.files.cells import cell_text
+from pl_bpsp.files.grids import Grid
+from pl_bpsp.files.labels import is_number
 from pl_bpsp.files.limits import MAX_PREAMBLE
-from pl_bpsp.problem.pairing import is_paired
 
-_HEADER_WORD = re.compile(
-    r"(?<![^\W_])(?:mod[eè]l\w{0,3}|cars?|labels?|seq(?:uence)?|type?|vehicle|variante?|fahrzeug|"
-    r"pos(?:ition)?|order|name|id|sku|product|модель|μοντέλο)(?![^\W_])|車種|车型|型号|モデル|모델",
+_MODEL = r"mod[eè]l(?:s|e|o|l|le|lo)?|модель|μοντέλο|車種|车型|型号|モデル|모델"
+_KIND = r"cars?|labels?|seq(?:uence)?|type?|vehicle|variante?|fahrzeug|sku|product"
+_OTHER = r"pos(?:ition)?|order|name|id|vin|date"
+MODEL_WORD = re.compile(_MODEL, re.IGNORECASE)
+MODEL_NAME = re.compile(
+    rf"(?:(?:car|vehicle|fahrzeug)[ _-]?)?(?:{_MODEL})(?:[ _-]?(?:name|code|id|no\.?|number))?",
     re.IGNORECASE,
 )
+KIND_NAME = re.compile(rf"(?:car[ _-]?)?(?:{_KIND})", re.IGNORECASE)
+COLOUR_NAME = re.compile(r"(paint[ _-]?)?colou?r|paint|farbe|couleur", re.IGNORECASE)
+_HEADER_WORD = re.compile(rf"(?<![^\W_])(?:{_MODEL}|{_KIND}|{_OTHER})(?![^\W_])", re.IGNORECASE)
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]|:?-+:?")  # A unit, or the rule below a Markdown header.
 _ROWS_COMPARED = 500
 
-
-class Top(NamedTuple):
-    """The rows above the cars.
-
-    Attributes:
-        size: How many there are.
-        header: Which of them names the columns, if any does.
-        certain: False if only its spelling sets it apart from a car.
-    """
-
-    size: int
-    header: int | None
-    certain: bool = True
+Row = list[str]
 
 
-def find_top(grid: Grid, models: Reading) -> Top:
-    """`models` is the likeliest column. Only rows whose cell there has no partner can be on top."""
-    unpaired = takewhile(
-        lambda cell: not cell or not is_paired(models.counts[cell]), models.labels[:MAX_PREAMBLE]
-    )
-    doubtful = min(len(list(unpaired)), len(grid.rows) - 1)
-    if doubtful == min(MAX_PREAMBLE, len(grid.rows) - 1):
-        doubtful = min(doubtful, 3)  # Nothing is paired, so the rest says little.
-    rows = [[cell_text(cell) for cell in row] for row in grid.rows[:doubtful]]
-    below = grid.part(doubtful, doubtful + _ROWS_COMPARED)
-    columns = [[*filter(None, below.column(index))] for index in range(below.width)]
-    is_wide = sum(2 * len(cells) > len(below.rows) for cells in columns) > 1
+class Layout(NamedTuple):
+    """The header's cells, if there is a header; the cars; and what else was left out."""
 
-    def is_title(row: list[str]) -> bool:
-        return is_wide and sum(map(bool, row)) == 1 and bool(row[0])
-
-    evidence = [0 if is_title(row) else _header_evidence(row, columns) for row in rows]
-    if any(evidence):
-        last = max(range(doubtful), key=lambda index: (evidence[index], index))
-        units = takewhile(lambda strength: strength > 1, evidence[last + 1 :])
-        return Top(last + 1 + len(list(units)), last, evidence[last] > 1)
-    return Top(len(list(takewhile(is_title, rows))), None)
+    header: Row | None
+    cars: Grid
+    notices: list[str]
 
 
-def _header_evidence(row: list[str], columns: list[list[str]]) -> int:
-    """3 for a known word, 2 for text above numbers, 1 for other spelling, 0 for a row of cars."""
-    pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell and cells]
-    above_numbers = [cell for cell, cells in pairs if all(map(is_number, cells))]
-    if any(map(is_number, above_numbers)):
-        return 0
-    for cell, cells in pairs:
+def is_model_name(cell: str) -> bool:
+    return bool(MODEL_NAME.fullmatch(cell))
+
+
+def named_header(grid: Grid, is_name: Callable[[str], object]) -> int | None:
+    """The fullest of the top rows that has such a name, unless that is also a label below."""
+    rows = [_names(row) for row in grid.rows[:MAX_PREAMBLE]]
+    found = [number for number, row in enumerate(rows) if any(map(is_name, row))]
+    if not found:
+        return None
+    number = max(found, key=lambda number: sum(map(bool, rows[number])))
+    name = next(filter(is_name, rows[number]))
+    others = map(_names, grid.rows[number + 1 : _ROWS_COMPARED])
+    is_label = any(name in row and (row != rows[number] or len(row) == 1) for row in others)
+    return None if is_label or rows[number].count(name) > 1 else number
+
+
+def layout_of(grid: Grid, is_wanted: Callable[[str], object]) -> Layout:
+    """`is_wanted` knows the names of the columns that the user asked for."""
+    notices: list[str] = []
+    for is_name in (is_wanted, is_model_name, COLOUR_NAME.fullmatch):
+        if (number := named_header(grid, is_name)) is not None:
+            break
+    else:
+        grid = _without_comments(grid, notices)
+        number = _unnamed_header(grid, notices)
+    if number is None:
+        titles = len(list(takewhile(_is_title_of(grid), map(_names, grid.rows[:MAX_PREAMBLE]))))
+        return Layout(None, grid.part(titles), notices)
+
+    header, cars = _names(grid.rows[number]), _without_comments(grid.part(number + 1), notices)
+    while len(cars.rows) > 1 and _is_below_header(cars, notices):
+        cars = cars.part(1)
+    columns = _columns(cars)
+    for row, place in zip(map(_names, grid.rows[:number]), grid.places, strict=False):
+        if _looks_like_a_car(row, columns):
+            notices.append(f"left out {grid.unit} {place}, which is above the header")
+    return Layout(header, cars, notices)
+
+
+def _names(cells: Sequence[object]) -> Row:
+    """Without the mark that ``np.savetxt`` puts before a header."""
+    row = [cell_text(cell) for cell in cells]
+    return [row[0].removeprefix("# "), *row[1:]] if row else row
+
+
+def _columns(cars: Grid) -> list[list[str]]:
+    sample = cars.part(0, _ROWS_COMPARED)
+    return [[*filter(None, sample.column(index))] for index in range(sample.width)]
+
+
+def _is_title_of(grid: Grid) -> Callable[[Row], bool]:
+    rows = min(len(grid.rows), _ROWS_COMPARED)
+    is_wide = sum(2 * len(cells) > rows for cells in _columns(grid)) > 1
+    return lambda row: is_wide and sum(map(bool, row)) == 1 and bool(row[0])
+
+
+def _without_comments(grid: Grid, notices: list[str]) -> Grid:
+    """A comment starts with "# ", or with "#" and has no other cell. So "#7,Up" is a car."""
+    kept, is_wide = [True] * len(grid.rows), grid.width > 1
+    for number, first in enumerate(grid.column(0)):
+        if first[:1] == "#":
+            filled = sum(bool(cell_text(cell)) for cell in grid.rows[number])
+            kept[number] = first[:2] != "# " and (filled > 1 or not is_wide)
+            if not kept[number] and filled > 1 and len(notices) < 5:
+                notices.append(f"took {grid.unit} {grid.places[number]} for a comment")
+    if all(kept):
+        return grid
+    return Grid(list(compress(grid.rows, kept)), list(compress(grid.places, kept)), grid.unit)
+
+
+def _is_below_header(cars: Grid, notices: list[str]) -> bool:
+    """Whether the first row holds units or more of the header."""
+    row, columns = _names(cars.rows[0]), _columns(cars.part(1))
+    pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell]
+    if any(cell in cells for cell, cells in pairs) or any(map(is_number, row)):
+        return False
+    if len(pairs) > 1 and all(_BRACKETED.fullmatch(cell) for cell, _ in pairs):
+        return True
+    is_alike = any(_spelling(cell) in map(_spelling, cells) for cell, cells in pairs)
+    if is_alike or len(columns) == 1 or re.search(r"\d", "".join(row)):
+        return False
+    if is_above_numbers := _text_above_numbers(row, columns):
+        notices.append(f"took {cars.unit} {cars.places[0]} for a part of the header")
+    return is_above_numbers
+
+
+def _unnamed_header(grid: Grid, notices: list[str]) -> int | None:
+    """The last row with a header's words before the first car, or else one that stands out."""
+    is_title, found = _is_title_of(grid), None
+    for number, row in enumerate(map(_names, grid.rows[: min(MAX_PREAMBLE, len(grid.rows) - 1)])):
+        if is_title(row):
+            continue
+        below = grid.part(number + 1, number + _ROWS_COMPARED)
+        columns = _columns(below)
+        if _is_pandas_header(row, below) or _has_header_word(row, columns):
+            return number
+        if not _stands_out(row, columns):
+            if _looks_like_a_car(row, columns) or len(columns) == 1:
+                break
+        elif found is None or sum(map(bool, row)) > sum(map(bool, _names(grid.rows[found]))):
+            found = number
+    if found is not None:
+        header = _names(grid.rows[found])
+        if len(header) == 1 or not _text_above_numbers(header, _columns(grid.part(found + 1))):
+            notices.append(f"took {grid.unit} {grid.places[found]} for a header: {brief(header)}")
+    return found
+
+
+def _is_pandas_header(row: Row, below: Grid) -> bool:
+    """Its index has no name, and columns without names are numbered from 0."""
+    is_numbered = row[1:] == [str(number) for number in range(len(row) - 1)]
+    return len(row) > 1 and not row[0] and is_numbered and all(below.column(0))
+
+
+def _has_header_word(row: Row, columns: list[list[str]]) -> bool:
+    for cell, cells in zip(row, columns, strict=False):
         word = _HEADER_WORD.search(cell)
+        if not word or cell in cells or any(map(is_number, row)) or re.search(r"\d", cell):
+            continue
         # “Model S” above “Model X” is a car, but “model” alone is a header.
-        if word and (word[0] == cell or word[0].casefold() not in " ".join(cells).casefold()):
-            return 3
-    if above_numbers:
-        return 2
-    return int(any(_spelling(cell) not in set(map(_spelling, cells)) for cell, cells in pairs))
+        if word[0] == cell or word[0].casefold() not in " ".join(cells).casefold():
+            return True
+    return False
+
+
+def _text_above_numbers(row: Row, columns: list[list[str]]) -> bool:
+    pairs = zip(row, columns, strict=False)
+    above = [cell for cell, cells in pairs if cell and cells and all(map(is_number, cells))]
+    return bool(above) and not any(map(is_number, above))
+
+
+def _stands_out(row: Row, columns: list[list[str]]) -> bool:
+    """Words without digits, none of which comes again, above cells of another spelling."""
+    pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell and cells]
+    if any(cell in cells for cell, cells in pairs):
+        return False
+    if len(columns) > 1 and _text_above_numbers(row, columns):
+        return True
+    spellings = [(_spelling(cell), set(map(_spelling, cells))) for cell, cells in pairs]
+    is_odd = any(len(usual) == 1 and own not in usual for own, usual in spellings)
+    return is_odd and not any("9" in own for own, _ in spellings)
+
+
+def _looks_like_a_car(row: Row, columns: list[list[str]]) -> bool:
+    pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell and cells]
+    alike = sum(_spelling(cell) in set(map(_spelling, cells)) for cell, cells in pairs)
+    return 2 * alike > sum(map(bool, columns))
 
 
 def _spelling(text: str) -> str:

@@ -83,13 +83,22 @@ class Reading:
         )
 
     def instance(self, numbers_are_text: bool = True) -> Instance:
-        """If every label spells a different whole number, the labels become ints."""
         check_cars(len(self.labels), slack=0)
-        if numbers_are_text and all(map(_WHOLE_NUMBER.fullmatch, self.counts)):
-            numbers = {label: _whole_number(label) for label in self.counts}
-            if len(set(numbers.values()) - {None}) == len(numbers):
-                return Instance(map(numbers.__getitem__, self.labels))
-        return Instance(self.labels)
+        return Instance(typed(self.labels) if numbers_are_text else self.labels)
+
+
+def typed(texts: Sequence[str]) -> Sequence[Any]:
+    """If every label spells a different whole number, the labels become ints."""
+    if all(map(_WHOLE_NUMBER.fullmatch, distinct := dict.fromkeys(texts))):
+        numbers = {text: _whole_number(text) for text in distinct}
+        if len(set(numbers.values()) - {None}) == len(numbers):
+            return [*map(numbers.__getitem__, texts)]
+    return texts
+
+
+def label_text(label: object) -> str:
+    """A model of several columns is a tuple, which a plan shows in one cell."""
+    return " | ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def first_valid(readings: Sequence[Reading]) -> Reading | None:

@@ -6,6 +6,7 @@ import warnings
 from array import array
 from collections.abc import Iterator
 
+from pl_bpsp._checks import brief
 from pl_bpsp.files.labels import Reading, clean
 from pl_bpsp.files.limits import check_cars
 
@@ -26,6 +27,7 @@ _CLOSING = re.compile(
 )
 _QUOTE_OR_COMMENT = re.compile(rf"{_QUOTED}|#.*")
 _NUMPY_SCALAR = re.compile(r"\bnp\.(?:u?int|float|str_)\d*\(([^()]*+)\)")
+_LONE_COMMENT = re.compile(r"^(#\w[^\s,]*) *$", re.MULTILINE)  # It could be a car.
 _CHUNK = 2**20
 
 
@@ -37,6 +39,9 @@ def list_readings(text: str) -> list[Reading]:
     if len(words.labels) == 1 and words.places:
         check_cars(len(words.labels[0]))
         return [Reading(list(words.labels[0]))]
+    if "#" in text and (lone := _LONE_COMMENT.search(text)):
+        line = text.count("\n", 0, lone.start()) + 1
+        words = words.noting(f"took {brief(lone[1])} on line {line} for a comment")
     readings = [words]
     has_word = any(len(label) > 2 and label.isalpha() for label in words.counts)
     if " " in text and (has_word or not words.is_valid):

@@ -1,43 +1,47 @@
-"""Read a line or an Ising model from whatever kind of file holds it."""
+"""Read a line, orders or an Ising model from any kind of file: parse, select, then validate."""
 
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import brief, check_kind
+from pl_bpsp._checks import brief, check_integer, check_kind
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.files import graphs, grids
+from pl_bpsp.files.cells import cell_text
+from pl_bpsp.files.counts import is_yaml, orders_from_counts, parse_yaml
 from pl_bpsp.files.decoding import STANDARD_INPUT, decode, read_bytes
-from pl_bpsp.files.json_input import MalformedJSONError, json_labels, parse_json
+from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_WORD, is_model_name, named_header
+from pl_bpsp.files.json_input import MalformedJSONError, json_grid, json_labels, parse_json
 from pl_bpsp.files.labels import Reading, first_valid
 from pl_bpsp.files.limits import LimitError
 from pl_bpsp.files.lists import list_readings
-from pl_bpsp.files.tables import AmbiguousError, Choice, Column, Table, check_column, read_table
-from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
-from pl_bpsp.records import storage
-from pl_bpsp.records.labels import decode_label
+from pl_bpsp.files.own_json import from_own_json, is_own_json
+from pl_bpsp.files.tables import (
+    AmbiguousError,
+    Choice,
+    Column,
+    Columns,
+    check_column,
+    listed_columns,
+)
+from pl_bpsp.files.validation import Document, from_grid
+from pl_bpsp.files.workbooks import ZIP, xlsx_grids
+from pl_bpsp.problem import Instance, IsingModel, model_of
+from pl_bpsp.problem.orders import Orders
 
-PLAN_FORMAT = 1
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
-_ZIP = b"PK\x03\x04"
+_PANDAS_SERIES = ",0\n"
+_HEAD = 2**14  # Characters in which a header is looked for.
 # With more of its cars paired than this, a list has a mistake, and is no table in disguise.
 _NEARLY_VALID = 0.6
 _ALSO_AN_EDGE_LIST = (
     "read it as a line of cars; if it is an edge list, add the line '# energy = 0 - cut weight'"
 )
-
-
-class Document(NamedTuple):
-    """What a file holds: the problem, the table around it if any, and what to tell the user."""
-
-    instance: Problem
-    table: Table | None = None
-    notices: tuple[str, ...] = ()
-    is_result: bool = False
+_NO_COLOURS = "orders need a table with a column of colours, or counts, and it has neither"
 
 
 def read_instance(
@@ -48,17 +52,46 @@ def read_instance(
     Args:
         path: The file, or ``"-"`` for standard input.
         column: A table's column of models, by name or by number from 1. By default it is the one
-            column that is a valid sequence.
-        sheet: The sheet of a workbook, needed only if several hold a sequence.
+            with a name such as ``model``.
+        sheet: The sheet of a workbook, needed only if several hold cars.
         encoding: Overrides the detected text encoding.
 
     Raises:
         InputError: With the file's name, the cause, and the lines concerned.
     """
+    check_column("column", column)
     instance = read_document(path, Choice(column), sheet, encoding).instance
+    if isinstance(instance, Orders):
+        raise InputError(f"{path}: it holds orders, not two cars of each model; use read_orders")
     if isinstance(instance, IsingModel):
         raise InputError(f"{path}: it holds an Ising model, not a line of cars; use read_model")
     return instance
+
+
+def read_orders(
+    path: FilePath,
+    column: Columns = None,
+    *,
+    colour_column: Column = None,
+    batch_limit: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Orders:
+    """Read a real line from a table with a column of colours, or from YAML or JSON with counts.
+
+    Args:
+        path: The file, or ``"-"`` for standard input.
+        column: The column of models, or several that make a model together: a list, or text such
+            as ``"body,option*"``, in which ``*`` stands for any characters.
+        colour_column: By default the one named ``colour``, ``color`` or ``paint``.
+        batch_limit: The most cars of one colour in a row.
+        sheet: As for `read_instance`.
+        encoding: As for `read_instance`.
+    """
+    choice = Choice(column, True, colour_column, batch_limit)
+    orders = read_document(path, choice, sheet, encoding).instance
+    assert isinstance(orders, Orders)
+    return orders
 
 
 def read_model(path: FilePath) -> IsingModel:
@@ -78,25 +111,31 @@ def read_document(
 ) -> Document:
     if not isinstance(path, str | PathLike):
         raise InputError(f"path must name a file, not {brief(path)}; for a list use Instance(...)")
-    check_column("column", choice.column)
+    if len(listed_columns(choice.column)) > 1 and not choice.wants_orders:
+        raise InputError("a model of several columns needs --orders")
+    check_column("colour_column", choice.colour_column)
+    if choice.batch_limit is not None:
+        check_integer("batch_limit", choice.batch_limit, 1)
     check_kind("sheet", sheet, str | None, "a sheet's name")
     check_kind("encoding", encoding, str | None, "a name such as 'cp1252'")
     name = "standard input" if path == STANDARD_INPUT else str(path)
     notices: list[str] = []
     try:
         data = read_bytes(path)
-        if data.startswith(_ZIP):
-            document = _from_workbook(grids.xlsx_grids(data, sheet), choice)
+        if data.startswith(ZIP):
+            document = _from_workbook(xlsx_grids(data, sheet), choice)
         elif sheet is not None:
             raise InputError("it is not an xlsx file, so it has no sheets")
         else:
             text, notices = decode(data, encoding)
             del data
             suffix = Path(path).suffix.lower()
-            if choice.column is None and graphs.starts_like_edge_list(text):
+            if not _wants_a_table(choice) and graphs.starts_like_edge_list(text):
                 document = _from_edge_list(text, suffix, choice, prefers_model)
             else:
                 document = _from_text(text, suffix, choice)
+        if choice.wants_orders and not isinstance(document.instance, Orders):
+            raise InputError(_NO_COLOURS)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     for notice in (*notices, *document.notices):
@@ -108,29 +147,59 @@ def _from_edge_list(text: str, suffix: str, choice: Choice, prefers_model: bool)
     """A few short lines of cars look just like one, and those stay lines unless they say so."""
     if not (prefers_model or graphs.says_it_is_an_edge_list(text)):
         with suppress(InputError):
-            line = _from_text(text, suffix, choice)
-            return line._replace(notices=(*line.notices, _ALSO_AN_EDGE_LIST))
+            return _from_text(text, suffix, choice).noting(_ALSO_AN_EDGE_LIST)
     return Document(graphs.read_edge_list(text))
+
+
+def _wants_a_table(choice: Choice) -> bool:
+    return choice.column is not None or choice.wants_orders
 
 
 def _from_text(text: str, suffix: str, choice: Choice) -> Document:
     start = text[:4096].lstrip()[:1]
     if start in ("[", "{") and suffix not in _TABLE_SUFFIXES:
         try:
-            return _from_json(text, choice.column)
+            return _from_json(text, choice)
         except MalformedJSONError as error:
             if start == "{" or suffix == ".json":
                 return _first_success(error, _from_list, text)
-    if choice.column is not None:
-        return _from_grid(grids.csv_grid(text), choice)
+    if is_yaml(text, suffix):
+        return _from_data(parse_yaml(text), choice, is_all_text=True)
+    if grid := _named_table(text, choice):
+        return from_grid(grid, choice)
+    if _wants_a_table(choice) or text.startswith(_PANDAS_SERIES):
+        return from_grid(grids.csv_grid(text), choice)
     if suffix in _TABLE_SUFFIXES and "\n" in text.strip():
         try:
             return _from_grid(grids.csv_grid(text), choice)
-        except (AmbiguousError, LimitError):
+        except (AmbiguousError, LimitError, grids.QuoteError):
             raise
         except InputError as error:
-            return _first_success(error, _from_list, text)
+            notice = "no column is a line of cars, so all cells were read as one list"
+            document = _first_success(error, _from_list, text)
+            return document.noting(notice) if _is_rectangle(text) else document
     return _from_list_or_table(text, choice)
+
+
+def _is_rectangle(text: str) -> bool:
+    """Whether it has the shape of a table, and is no pasted list."""
+    widths = {len(row) for row in grids.csv_grid(text).rows}
+    return len(widths) == 1 and widths != {1} and not {"(", "["} & set(text[:_HEAD])
+
+
+def _named_table(text: str, choice: Choice) -> grids.Grid | None:
+    """The table, if a header names its models or its colours. No other reading is then tried."""
+
+    def is_name(cell: str) -> bool:
+        return choice.names(cell) or is_model_name(cell) or bool(COLOUR_NAME.fullmatch(cell))
+
+    head = text[:_HEAD]
+    if not (_wants_a_table(choice) or MODEL_WORD.search(head) or COLOUR_NAME.search(head)):
+        return None
+    # Without its quotes, the head can be cut anywhere.
+    if named_header(grids.csv_grid(head.replace('"', "")), is_name) is not None:
+        return grids.csv_grid(text)
+    return None if grids.delimiter_of(head) else grids.aligned_grid(text, is_name)
 
 
 def _first_success(error: InputError, other_way: Callable[..., Document], *source: Any) -> Document:
@@ -155,7 +224,7 @@ def _from_list_or_table(text: str, choice: Choice) -> Document:
         raise error
     grid = grids.csv_grid(text)
     if grid.width > 1 and len(grid.rows) > 2:
-        first_row = [*map(grids.cell_text, grid.rows[0])]
+        first_row = [*map(cell_text, grid.rows[0])]
         has_names = all(
             readings[-1].counts[cell] <= 1 and not cell[-1:].isdigit() for cell in first_row
         )
@@ -180,18 +249,32 @@ def _invalid(readings: list[Reading]) -> InputError:
 
 
 def _from_grid(grid: grids.Grid, choice: Choice) -> Document:
-    if len(grid.rows) == 1 and choice.column is None:
-        cells = [*filter(None, map(grids.cell_text, grid.rows[0]))]
+    if len(grid.rows) == 1 and not _wants_a_table(choice) and not _has_names(grid, choice):
+        cells = [*filter(None, map(cell_text, grid.rows[0]))]
         return _from_list(cells[0]) if len(cells) == 1 else _from_readings([Reading(cells)])
-    reading, table = read_table(grid, choice)
-    return Document(reading.instance(), table, reading.notices)
+    return from_grid(grid, choice)
+
+
+def _has_names(grid: grids.Grid, choice: Choice) -> bool:
+    tests: list[Callable[[str], object]] = [
+        is_model_name,
+        KIND_NAME.fullmatch,
+        COLOUR_NAME.fullmatch,
+    ]
+    if isinstance(choice.column, str) and not choice.column.isdecimal():
+        tests = [choice.names]
+    return any(named_header(grid, is_name) is not None for is_name in tests)
 
 
 def _from_workbook(sheets: dict[str, grids.Grid], choice: Choice) -> Document:
+    """By the names in its header, or else by pairing."""
+    named = [t for t, grid in sheets.items() if len(grid.rows) > 1 and _has_names(grid, choice)]
+    if len(named) > 1:
+        raise InputError(f"the sheets {brief(named)} each hold cars; choose with --sheet")
     found, errors = {}, []
-    for title, grid in sorted(sheets.items(), key=lambda sheet: -len(sheet[1].rows)):
+    for title in named or sorted(sheets, key=lambda title: -len(sheets[title].rows)):
         try:
-            found[title] = _from_grid(grid, choice)
+            found[title] = _from_grid(sheets[title], choice)
         except InputError as error:
             errors.append(
                 InputError(f"sheet {brief(title)}: {error}") if len(sheets) > 1 else error
@@ -203,43 +286,29 @@ def _from_workbook(sheets: dict[str, grids.Grid], choice: Choice) -> Document:
     if not found:
         raise errors[0]
     ((title, document),) = found.items()
-    if errors:
-        return document._replace(notices=(*document.notices, f"read the sheet {brief(title)}"))
-    return document
+    if len(sheets) == 1:
+        return document
+    return document.noting(f"read the sheet {brief(title)} of {brief(list(sheets))}")
 
 
-def _from_json(text: str, column: Column) -> Document:
+def _from_json(text: str, choice: Choice) -> Document:
     document = parse_json(text)
-    keys = set(document) if isinstance(document, dict) else set()
-    if "format" in keys and {"cars", "colouring"} & keys:
-        return _from_our_json(parse_json(text, keep_spelling=False))
-    if column is not None:
-        raise InputError("it is JSON, so it has no columns")
-    if {"format", "model", "spins"} <= keys:
-        fields = storage.decode(parse_json(text, keep_spelling=False), "it")
-        return Document(fields["instance"], is_result=True)
-    if graphs.is_dimod_json(document):
+    if is_own_json(document):
+        return from_own_json(parse_json(text, keep_spelling=False), choice)
+    if graphs.is_dimod_json(document) and choice.column is None:
         return Document(graphs.read_dimod_json(parse_json(text, keep_spelling=False)))
+    return _from_data(document, choice)
+
+
+def _from_data(document: Any, choice: Choice, is_all_text: bool = False) -> Document:
+    """What JSON and YAML have in common."""
+    if grid := json_grid(document):
+        return from_grid(grid, choice)
+    if choice.column is not None:
+        raise InputError("it is no table, so it has no columns")
     labels, numbers_are_text = json_labels(document)
-    return _from_readings([Reading(labels)], numbers_are_text)
-
-
-def _from_our_json(document: dict[str, Any]) -> Document:
-    """A plan or a stored result, as a table of models and colours."""
-    is_plan = "cars" in document
-    storage.check_format(document, PLAN_FORMAT if is_plan else storage.FORMAT, "it")
-    try:
-        if is_plan:
-            names = list(document["cars"][0])
-            rows: list[Any] = [[car[name] for name in names] for car in document["cars"]]
-        else:
-            names = ["model", "colour"]
-            rows = list(zip(document["sequence"], document["colouring"], strict=True))
-        at = names.index("model")
-        instance = Instance(decode_label(row[at]) for row in rows)
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError, ArithmeticError) as error:
-        raise InputError(f"it is not a whole plan or result ({brief(error)})") from None
-    table = Table(grids.Grid(rows, list(range(1, len(rows) + 1)), "position"), names, at)
-    return Document(instance, table, is_result=not is_plan)
+    if isinstance(document, dict) and "counts" in document:
+        return Document(orders_from_counts(labels, document["counts"], choice.batch_limit))
+    if choice.wants_orders:
+        raise InputError(_NO_COLOURS)
+    return _from_readings([Reading(labels)], numbers_are_text or is_all_text)

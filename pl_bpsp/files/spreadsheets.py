@@ -10,8 +10,7 @@ from typing import Any
 
 from pl_bpsp._checks import brief
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.grids import FORMULA_STARTS
-from pl_bpsp.files.labels import is_number
+from pl_bpsp.files.cells import FORMULA_STARTS, Formatted, guarded, shown
 
 XLSX_ROWS = 1_048_576
 _XLSX_CELL_LENGTH = 32_767
@@ -22,13 +21,11 @@ Rows = Iterable[Sequence[Any]]
 
 
 def csv_bytes(rows: Rows, delimiter: str = ",") -> bytes:
-    def guarded(cell: Any) -> Any:
-        text = "" if cell is None else str(cell)
-        is_formula = text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS)
-        return f"'{text}" if is_formula and not is_number(text.strip()) else text
+    def text_of(cell: Any) -> str:
+        return "" if cell is None else guarded(str(shown(cell)))
 
     buffer = io.StringIO()
-    csv.writer(buffer, delimiter=delimiter).writerows(map(guarded, row) for row in rows)
+    csv.writer(buffer, delimiter=delimiter).writerows(map(text_of, row) for row in rows)
     text = buffer.getvalue()
     # Excel takes a file without a byte-order mark for the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
@@ -43,6 +40,10 @@ def xlsx_bytes(rows: Rows) -> bytes:
     page.freeze_panes = "A2"
 
     def stored(cell: Any) -> Any:
+        if isinstance(cell, Formatted):
+            styled = WriteOnlyCell(page, cell.value)
+            styled.number_format = cell.number_format
+            return styled
         if cell is None or _is_native(cell):
             return cell
         text = _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", str(cell))
@@ -70,11 +71,3 @@ def _is_native(cell: Any) -> bool:
         return math.isfinite(cell)
     is_time = isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
     return is_time and getattr(cell, "tzinfo", None) is None
-
-
-def as_number(text: str) -> Any:
-    """The number that a CSV cell plainly spells, or else the text. 007 and long codes stay text."""
-    match = re.fullmatch(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?", text)
-    if not match or sum(map(str.isdigit, text)) > _XLSX_DIGITS:
-        return text
-    return float(text) if match[1] else int(text)

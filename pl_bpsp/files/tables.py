@@ -1,65 +1,129 @@
-"""Find the column of models in a table that has a row for each car."""
+"""Select a table's cars and columns. Nothing here tries another reading because one is invalid."""
 
-from itertools import compress
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pl_bpsp._checks import brief, check_kind
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.grids import Grid, cell_text
-from pl_bpsp.files.headers import Top, find_top
+from pl_bpsp.files.cells import ERROR_VALUES, Uncalculated
+from pl_bpsp.files.grids import Grid
+from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_NAME, layout_of
 from pl_bpsp.files.labels import Reading, clean, first_valid
-from pl_bpsp.files.limits import MAX_COLUMNS, MAX_PREAMBLE, check_cells
+from pl_bpsp.files.limits import MAX_COLUMNS, check_cells
 from pl_bpsp.problem.pairing import paired_cars
 
+PLAN_COLUMNS = ("position", "model", "colour", "swap")
 _COLUMNS_NAMED = 12
-
+_DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})(?:[ T].*)?")
 
 Column = str | int | None
+Columns = Column | Sequence[str | int]
 
 
 def check_column(name: str, column: object) -> None:
     check_kind(name, column, str | Integral | None, "a column's name or number")
 
 
-class Choice(NamedTuple):
-    """The column that the user chose, or else the name of one to take if several are valid."""
+def listed_columns(column: Columns) -> list[str | int]:
+    columns: list[Any] = list(column) if isinstance(column, list | tuple) else [column]
+    for one in columns:
+        check_column("column", one)
+    return [one for one in columns if one is not None]
 
-    column: Column = None
-    favourite: str | None = None
+
+class Choice(NamedTuple):
+    """What the user asked for.
+
+    Attributes:
+        column: Of the models. For orders there may be several.
+        wants_orders: Whether to read any number of cars and colours, instead of pairs.
+        prefers_plan: Whether a table with our plans' columns is read by those, whatever was asked.
+    """
+
+    column: Columns = None
+    wants_orders: bool = False
+    colour_column: Column = None
+    batch_limit: int | None = None
+    prefers_plan: bool = False
+
+    def names(self, cell: str) -> bool:
+        """Whether this header cell is one that was asked for by name."""
+        asked = listed_columns(self.column) + listed_columns(self.colour_column)
+        texts = [text for text in asked if isinstance(text, str) and not text.isdecimal()]
+        return bool(cell) and any(
+            _matches(cell, part) for t in texts for part in (t, *t.split(","))
+        )
 
 
 class Table(NamedTuple):
-    """A row for each car, a name for each column, and which column holds the models."""
+    """A row for each car, a name for each column, and which columns hold the models."""
 
     cars: Grid
     names: list[str]
-    model_column: int
+    model_columns: tuple[int, ...]
+    notices: tuple[str, ...] = ()
+
+    def labels(self, index: int, what: str) -> list[str]:
+        """The cells of a column in which each must have a value."""
+        cells = self.cars.column(index)
+        for number, cell in enumerate(cells) if _may_lack_values(self.cars, cells) else ():
+            place, row = f"{self.cars.unit} {self.cars.places[number]}", self.cars.rows[number]
+            if not cell:
+                raise InputError(f"{place} has no {what}")
+            if cell in ERROR_VALUES:
+                raise InputError(f"{place} has the error value {cell} for its {what}")
+            if isinstance(row[index], Uncalculated):
+                raise InputError(
+                    f"{place} has a formula without a value for its {what}, in the column "
+                    f"{brief(self.names[index])}; open the file in a spreadsheet, and save it"
+                )
+        return cells
+
+    def index_of(self, column: str | int) -> int:
+        if (index := column_index(self.names, column)) is None:
+            raise InputError(
+                f"it has no column {brief(column)}; its columns are {_listed(self.names)}"
+            )
+        return index
+
+    def colour_index(self, column: Column) -> int | None:
+        if column is not None:
+            return self.index_of(column)
+        found = [k for k, name in enumerate(self.names) if COLOUR_NAME.fullmatch(name)]
+        return found[0] if found else None
 
 
 class AmbiguousError(InputError):
-    """The file holds several valid sequences."""
+    """The file can be read in several ways."""
 
 
-def read_table(grid: Grid, choice: Choice) -> tuple[Reading, Table]:
-    """The valid sequence in the chosen column, or in the only column that has one."""
+def select(grid: Grid, choice: Choice) -> Table:
     if grid.width > MAX_COLUMNS:
         raise InputError(f"as a table, it is over the limit of {MAX_COLUMNS:,} columns")
     check_cells(grid.width * len(grid.rows))
-    try:
-        return _read(grid, choice)
-    except AmbiguousError:
-        raise
-    except InputError as error:
-        # A leading # can be a label's or a header's, so comments are only the second guess.
-        kept = [not cell_text(row[0]).startswith("#") for row in grid.rows]
-        if all(kept) or not any(kept):
-            raise
-        try:
-            rows, places = list(compress(grid.rows, kept)), list(compress(grid.places, kept))
-            return _read(Grid(rows, places, grid.unit), choice)
-        except InputError:
-            raise error from None
+    if not grid.rows:
+        raise InputError("it is empty")
+    header, cars, notices = (None, grid, []) if grid.names else layout_of(grid, choice.names)
+    header = grid.names or header or []
+    if not cars.rows:
+        raise InputError("it has only a header, and no cars" if header else "it is empty")
+    padded = header + [""] * (cars.width - len(header))
+    names = [name or f"column {number}" for number, name in enumerate(padded, start=1)]
+    table = Table(cars, names, (), (*grid.notices, *notices))
+    if choice.column is None:
+        table = _with_likely_models(table, choice)
+    elif choice.prefers_plan and is_our_plan(table):
+        table = table._replace(model_columns=(PLAN_COLUMNS.index("model"),))
+    else:
+        table = table._replace(model_columns=_asked_for(table, choice))
+    return _noting_formulas(_without_footer(table, choice))
+
+
+def is_our_plan(table: Table) -> bool:
+    return tuple(table.names[: len(PLAN_COLUMNS)]) == PLAN_COLUMNS
 
 
 def column_index(names: list[str], column: str | int) -> int | None:
@@ -76,96 +140,99 @@ def column_index(names: list[str], column: str | int) -> int | None:
     return int(wanted) - 1 if wanted.isdecimal() and 1 <= int(wanted) <= len(names) else None
 
 
-def _read(grid: Grid, choice: Choice) -> tuple[Reading, Table]:
-    column, favourite = choice
-    if not grid.rows:
-        raise InputError("it is empty")
-    likeliest, top = _locate(grid, column)
-    names = _names(grid, top)
-    cars = grid.part(top.size)
-    notices = []
-    if not top.certain:
-        place = f"{grid.unit} {grid.places[top.size - 1]}"
-        notices.append(f"took {place} for a header, and {brief(names[likeliest])} for no model")
-    labels = cars.column(likeliest)
-    end = len(labels) - next((k for k, label in enumerate(reversed(labels)) if label), 0)
-    if end < len(labels):
-        notices.append(
-            f"left out the rows from {grid.unit} {cars.places[end]} on, which have no model"
+def _asked_for(table: Table, choice: Choice) -> tuple[int, ...]:
+    found: list[int] = []
+    for column in listed_columns(choice.column):
+        if not choice.wants_orders or column_index(table.names, column) is not None:
+            found.append(table.index_of(column))
+            continue
+        for part in str(column).split(","):
+            matching = [k for k, name in enumerate(table.names) if _matches(name, part)]
+            found += matching or [table.index_of(part)]
+    if not found:
+        raise InputError("column must name at least one column")
+    return tuple(dict.fromkeys(found))
+
+
+def _with_likely_models(table: Table, choice: Choice) -> Table:
+    """By name, or else by structure, or else by pairing, which is announced."""
+    indices = range(len(table.names))
+    named = [k for k in indices if MODEL_NAME.fullmatch(table.names[k])]
+    candidates = [k for k in named if table.names[k].casefold() == "model"] or named
+    if not candidates:
+        colours = table.colour_index(choice.colour_column)
+        filled = {k: cells for k in indices if (cells := [*filter(None, table.cars.column(k))])}
+        usable = [
+            k for k, cells in filled.items() if k != colours and not _DATE.fullmatch(cells[0])
+        ]
+        varied = [k for k in usable if _could_be_models(filled[k])]
+        candidates = [k for k in varied if KIND_NAME.fullmatch(table.names[k])]
+        candidates = candidates or varied or usable or list(filled)
+    if len(candidates) == 1:
+        name, notices = table.names[candidates[0]], table.notices
+        # Any column makes valid orders, so nothing would show a wrong choice.
+        if choice.wants_orders and not named and not KIND_NAME.fullmatch(name):
+            notices += (f"took the models from the column {brief(name)}; --column chooses others",)
+        return table._replace(model_columns=(candidates[0],), notices=notices)
+    names = _listed([table.names[index] for index in candidates])
+    if choice.wants_orders:
+        raise AmbiguousError(
+            f"the models could be in {names}; name one column, or several, with --column"
         )
-        cars = cars.part(0, end)
-
-    others = [] if column is not None else [k for k in range(len(names)) if k != likeliest]
-    readings = {}
-    for index in (likeliest, *others):
-        reading = Reading(cars.column(index), cars.places, cars.unit, tuple(notices))
-        if index == likeliest or (reading.labels and "" not in reading.counts):
-            readings[index] = reading
-    if "" in readings[likeliest].counts:
-        problem = f"{cars.unit} {cars.places[labels.index('')]} has no model"
-        del readings[likeliest]
-    else:
-        problem = readings[likeliest].problem()
-
-    valid = {index: reading for index, reading in readings.items() if reading.is_valid}
-    valid = valid or {
-        k: merged for k, reading in readings.items() if (merged := first_valid([reading]))
-    }
-    if len(valid) > 1 and favourite:
-        valid = {
-            k: reading for k, reading in valid.items() if names[k].casefold() == favourite
-        } or valid
-    if len(valid) == 1:
-        ((index, reading),) = valid.items()
-        return reading, Table(cars, names, index)
-    if valid:
-        listed = _listed([names[index] for index in sorted(valid)])
+    readings = {k: Reading([*filter(None, table.cars.column(k))]) for k in candidates}
+    rows = max(len(reading.labels) for reading in readings.values())
+    valid = [k for k, r in readings.items() if 2 * len(r.labels) > rows and first_valid([r])]
+    if len(valid) > 1:
+        listed = _listed([table.names[index] for index in valid])
         raise AmbiguousError(
             f"the columns {listed} are each a valid sequence; choose with --column"
         )
-    if others:
-        raise InputError(
-            f"none of the columns {_listed(names)} is a valid sequence; in the likeliest, "
-            f"{brief(names[likeliest])}, {problem}"
-        )
-    raise InputError(
-        f"in the column {brief(names[likeliest])}, {problem}" if top.header is not None else problem
+    index = max(valid or candidates, key=lambda k: paired_cars(readings[k].counts.values()))
+    notice = (
+        f"took the models from the column {brief(table.names[index])}, since of {names} only that "
+        "one is paired; --column chooses another"
     )
+    return table._replace(model_columns=(index,), notices=(*table.notices, notice))
 
 
-def _locate(grid: Grid, column: Column) -> tuple[int, Top]:
-    """The column to judge the table by, and the rows above its cars."""
-    if isinstance(column, str) and not column.isdecimal():
-        top_rows = [[cell_text(cell) for cell in row] for row in grid.rows[:MAX_PREAMBLE]]
-        for number, row in enumerate(top_rows):
-            if (index := column_index(row, column)) is not None:
-                return index, Top(number + 1, number)
-
-    def reading(index: int) -> Reading:
-        return Reading(grid.column(index))
-
-    index = max(range(grid.width), key=lambda index: _likeness(reading(index)))
-    top = find_top(grid, reading(index))
-    if column is None:
-        return index, top
-    names = _names(grid, top)
-    if (chosen := column_index(names, column)) is not None:
-        return chosen, top
-    raise InputError(f"it has no column {brief(column)}; its columns are {_listed(names)}")
+def _could_be_models(cells: list[str]) -> bool:
+    """Neither a serial number nor a constant."""
+    kinds = len(set(cells))
+    return kinds < len(cells) and (kinds > 1 or len(cells) == 2)
 
 
-def _likeness(column: Reading) -> float:
-    """Paired cells count most. Among the rest, a few repeats beat both a constant and a serial."""
-    counts = [count for label, count in column.counts.items() if label]
-    repeated = sum(count > 1 for count in counts)
-    return paired_cars(counts) + repeated + bool(counts) / 2
+def _without_footer(table: Table, choice: Choice) -> Table:
+    """The rows at the end that have no model, and for orders no colour either."""
+    cars, telling = table.cars, list(table.model_columns)
+    if choice.wants_orders and (colours := table.colour_index(choice.colour_column)) is not None:
+        telling.append(colours)
+    end = len(cars.rows)
+    while end and not any(cars.part(end - 1, end).column(index)[0] for index in telling):
+        end -= 1
+    if end in (0, len(cars.rows)):
+        return table
+    notice = f"left out the rows from {cars.unit} {cars.places[end]} on, which have no model"
+    return table._replace(cars=cars.part(0, end), notices=(*table.notices, notice))
 
 
-def _names(grid: Grid, top: Top) -> list[str]:
-    header = [] if top.header is None else [cell_text(cell) for cell in grid.rows[top.header]]
-    width = max(len(header), grid.width)
-    header += [""] * (width - len(header))
-    return [name or f"column {number}" for number, name in enumerate(header, start=1)]
+def _noting_formulas(table: Table) -> Table:
+    rows = table.cars.rows if table.cars.unit == "row" else []
+    found = {k for row in rows for k, cell in enumerate(row) if isinstance(cell, Uncalculated)}
+    notices = [
+        f"the column {brief(table.names[index])} has formulas without values, which stay empty in "
+        "a plan; open the file in a spreadsheet, and save it"
+        for index in sorted(found)
+    ]
+    return table._replace(notices=(*table.notices, *notices))
+
+
+def _may_lack_values(cars: Grid, cells: list[str]) -> bool:
+    return cars.unit == "row" or not {"", *ERROR_VALUES}.isdisjoint(cells)
+
+
+def _matches(name: str, pattern: str) -> bool:
+    name, pattern = name.casefold(), clean(pattern).casefold()
+    return name == pattern or ("*" in pattern and fnmatchcase(name, pattern))
 
 
 def _listed(names: list[str]) -> str:

@@ -4,7 +4,10 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
+from pl_bpsp._checks import brief
 from pl_bpsp._run import Run
+from pl_bpsp.errors import InputError
+from pl_bpsp.records.plan import Painting
 from pl_bpsp.records.solution import Solution
 
 
@@ -19,8 +22,18 @@ class Method(Protocol):
     'coin-flips'
     """
 
-    def colour(self, instance: Any, run: Run) -> Solution | ArrayLike:
+    def colour(self, instance: Any, run: Run) -> Solution | Painting | ArrayLike:
         """Return n spins of ±1, or a `Solution` that holds them.
 
-        `instance` is whatever `solve` was given. A method may serve lines, Ising models or both.
+        `instance` is whatever `solve` was given. For `Orders`, return a colour for each car.
         """
+
+
+def check_method(method: object) -> None:
+    if isinstance(method, type):
+        raise InputError(f"method must be an object, not a class; write {method.__name__}()")
+    if not callable(getattr(method, "colour", None)):
+        raise InputError(
+            "method must be one such as XQAOA() or Greedy(), or an object with the hook "
+            f"colour(instance, run), not {brief(method)}"
+        )

@@ -6,9 +6,11 @@ import numpy as np
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
-from pl_bpsp.classical import heuristics
+from pl_bpsp.classical import heuristics, orders
 from pl_bpsp.classical.annealing import anneal
 from pl_bpsp.problem import Problem, Spins, energy_of, line_of, model_of
+from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, named
+from pl_bpsp.records.plan import Painting
 from pl_bpsp.records.solution import Solution, of_restarts
 
 
@@ -23,10 +25,17 @@ class RedFirst:
 
 @dataclass(frozen=True)
 class Greedy:
-    """Keep the colour until a second car forces a swap. The ratio tends to 1/2."""
+    """Keep the colour until a car forces a swap. The ratio tends to 1/2.
 
-    def colour(self, instance: Problem, run: Run) -> Spins:
+    For `Orders` it then takes the colour of which that car's model has the most orders left.
+    """
+
+    def colour(self, instance: Problem | Orders, run: Run) -> Spins | Painting:
         """The hook that `solve` calls."""
+        if isinstance(instance, Orders):
+            paint = orders.greedy(demand := demand_of(instance, "Greedy"))
+            check_within_limit(demand, paint, "Greedy", "use LocalSearch")
+            return Painting(colours=named(instance, paint))
         return heuristics.greedy(line_of(instance, type(self).__name__))
 
 
@@ -50,7 +59,7 @@ class RecursiveStarGreedy:
 
 @dataclass(frozen=True)
 class Exact:
-    """Solve a line or an Ising model as weighted MaxCut, with CP-SAT.
+    """Solve a line or an Ising model as weighted MaxCut, or `Orders`, with CP-SAT.
 
     The result has a `lower_bound`, and `proven_optimal` says whether it reaches that. A search
     that the time limit cuts short returns its best colouring, which then depends on the machine.
@@ -69,8 +78,13 @@ class Exact:
     def __post_init__(self) -> None:
         check_real("time_limit", self.time_limit)
 
-    def colour(self, instance: Problem, run: Run) -> Solution:
+    def colour(self, instance: Problem | Orders, run: Run) -> Solution | Painting:
         """The hook that `solve` calls."""
+        if isinstance(instance, Orders):
+            demand = demand_of(instance, "Exact")
+            paint, least = orders.optimum(demand, self.time_limit, _small_seed(run.seed))
+            check_within_limit(demand, paint, "Exact", "raise time_limit, or use LocalSearch")
+            return Painting(colours=named(instance, paint), lower_bound=least)
         from pl_bpsp.classical.exact import maximum_cut
 
         spins, bound = maximum_cut(instance, self.time_limit, _small_seed(run.seed))

@@ -1,6 +1,8 @@
 """The built-in methods and trainings by the names that the command line uses."""
 
 from pl_bpsp.methods import classical
+from pl_bpsp.methods.exchange import Exchange
+from pl_bpsp.methods.local_search import LocalSearch
 from pl_bpsp.methods.rqaoa import RQAOA
 from pl_bpsp.methods.settings import method_name
 from pl_bpsp.methods.variational import QAOA, XQAOA
@@ -23,6 +25,7 @@ METHODS: dict[str, type] = {
         classical.SimulatedAnnealing,
     )
 }
+METHODS_FOR_ORDERS: dict[str, type] = {method_name(kind): kind for kind in (LocalSearch, Exchange)}
 TRAININGS: dict[str, type] = {
     kind.name: kind for kind in (MeanField, Annealed, LBFGS, ParameterShift, SPSA)
 }

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any, overload
 
 import numpy as np
 
@@ -17,17 +18,23 @@ from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.checkpoint import open_checkpoint
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
-from pl_bpsp.methods.base import Method
+from pl_bpsp.methods.base import Method, check_method
 from pl_bpsp.methods.device_use import DeviceUse
+from pl_bpsp.methods.exchange import Exchange
+from pl_bpsp.methods.local_search import LocalSearch
 from pl_bpsp.methods.settings import method_name, settings_of
 from pl_bpsp.methods.variational import XQAOA
 from pl_bpsp.problem import Problem, canonical
+from pl_bpsp.problem.instance import as_list
 from pl_bpsp.problem.kinds import checked_problem
+from pl_bpsp.problem.orders import Orders
+from pl_bpsp.records.plan import Painting, Plan
 from pl_bpsp.records.result import Result
 from pl_bpsp.records.solution import Solution
 from pl_bpsp.records.usage import Usage
 
 
+@overload
 def solve(
     instance: Problem,
     method: Method | None = None,
@@ -36,12 +43,37 @@ def solve(
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
     checkpoint: FilePath | None = None,
-) -> Result:
+) -> Result: ...
+
+
+@overload
+def solve(
+    instance: Orders,
+    method: Method | None = None,
+    *,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+    checkpoint: FilePath | None = None,
+) -> Plan: ...
+
+
+def solve(
+    instance: Problem | Orders,
+    method: Method | None = None,
+    *,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+    checkpoint: FilePath | None = None,
+) -> Result | Plan:
     """Colour a line, or find spins of low energy for an Ising model.
 
     Args:
-        instance: An `Instance` or an `IsingModel`.
-        method: One of this package's methods, or your own `Method`. The default is ``XQAOA()``.
+        instance: An `Instance` or an `IsingModel`, which give a `Result`, or `Orders`, which give
+            a `Plan`.
+        method: One of this package's methods, or your own `Method`. The default is ``XQAOA()``,
+            and ``LocalSearch()`` for `Orders`.
         seed: The same seed gives the same result. It is a whole number, a NumPy generator or a JAX
             key. None draws one. The result records it as a number.
         threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
@@ -53,7 +85,7 @@ def solve(
     >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), seed=0)
     <Result of xqaoa: 4 swaps for 6 models, ratio 0.6667>
     """
-    method = XQAOA() if method is None else method
+    method = _default_for(instance) if method is None else method
     run = _prepare(instance, method, seed, threads, progress)
     with ExitStack() as stack:
         if checkpoint is not None:
@@ -70,38 +102,52 @@ def solve(
         started = time.perf_counter()
         outcome = method.colour(instance, run)
         seconds = time.perf_counter() - started
+    run.advance(1)
+    facts: dict[str, Any] = {"instance": instance, "method": method_name(type(method))}
+    facts |= {"settings": _settings(method), "seed": run.seed, "seconds": seconds}
+    if isinstance(instance, Orders):
+        if not isinstance(outcome, Painting):
+            outcome = Painting(colours=tuple(as_list(outcome)))
+        return Plan(**vars(outcome), **facts, version=__version__)
     solution = outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
     if np.ndim(solution.spins) != 1:
         raise InputError(
             f"{type(method).__name__}.colour must return n spins, not {brief(outcome)}"
         )
-    spins = canonical(instance, solution.spins)
-    run.advance(1)
-    return Result(
-        **{name: getattr(solution, name) for name in Solution.__annotations__ if name != "spins"},
-        spins=spins,
-        instance=instance,
-        method=method_name(type(method)),
-        settings=settings_of(method),
-        seed=run.seed,
-        seconds=seconds,
-        version=__version__,
-    )
+    found = {name: getattr(solution, name) for name in Solution.__annotations__}
+    found["spins"] = canonical(instance, solution.spins)
+    return Result(**found, **facts, version=__version__)
 
 
-def dry_run(instance: Problem, method: Method, *, seed: Seed = None) -> Usage:
+def _default_for(instance: Problem | Orders) -> Method:
+    return LocalSearch() if isinstance(instance, Orders) else XQAOA()
+
+
+def _settings(method: Method) -> dict[str, Any]:
+    settings = settings_of(method)
+    if isinstance(method, Exchange):
+        settings["method"] = {
+            "name": method_name(type(method.method)),
+            **settings_of(method.method),
+        }
+    return settings
+
+
+def dry_run(instance: Problem | Orders, method: Method, *, seed: Seed = None) -> Usage:
     """What `solve` would send to the method's device, which is not opened.
 
     After local training the figures are exact for the same seed. For training on the device and
-    for RQAOA, where later circuits depend on earlier shots, they are upper bounds. For an IBM
-    backend that is given as an object, or a fake one, it also reports the routed circuit.
+    for RQAOA and `Exchange`, where circuits depend on earlier shots, they are upper bounds. For
+    an IBM backend that is given as an object, or a fake one, it also reports the routed circuit.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.dry_run(bpsp.Instance("ABCDACBD"), bpsp.QAOA(depth=3, shots=500))
     Usage(circuits=1, shots=500, two_qubit_gates=...)
     """
     run = _prepare(instance, method, seed, None, None)
-    if not isinstance(method, DeviceUse) or method.device is None:
+    if isinstance(method, Exchange):
+        return method._usage(instance, run, will_run=False)
+    if isinstance(instance, Orders) or not isinstance(method, DeviceUse) or method.device is None:
         return Usage()
     method._check_device(instance, will_run=False)
     return method._usage(instance, run)
@@ -112,24 +158,15 @@ def local_angles(instance: Problem, method: AnsatzMethod, seed: Seed) -> Angles:
     return method._local_angles(instance, _prepare(instance, method, seed, None, None))
 
 
-def check_method(method: object) -> None:
-    if isinstance(method, type):
-        raise InputError(f"method must be an object, not a class; write {method.__name__}()")
-    if not callable(getattr(method, "colour", None)):
-        raise InputError(
-            "method must be one such as XQAOA() or Greedy(), or an object with the hook "
-            f"colour(instance, run), not {brief(method)}"
-        )
-
-
 def _prepare(
-    instance: Problem,
+    instance: Problem | Orders,
     method: Method,
     seed: Seed,
     threads: int | None,
     progress: Callable[[float], object] | None,
 ) -> Run:
-    checked_problem(instance)
+    if not isinstance(instance, Orders) or isinstance(method, DeviceUse):
+        checked_problem(instance)
     check_method(method)
     seed = whole_seed(seed)
     if progress is not None:

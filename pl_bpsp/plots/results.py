@@ -6,46 +6,51 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from pl_bpsp.errors import InputError
-from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, SKY, axes_or_new
+from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, PALETTE, SKY, axes_or_new
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
 from pl_bpsp.problem.ising import unit_of
+from pl_bpsp.problem.orders import Paint, checked_paint
 from pl_bpsp.records.display import BLUE, RED, headline, printable
+from pl_bpsp.records.plan import Plan, plan_headline
 from pl_bpsp.records.result import Result, check_result
 
 _MOST_LABELLED = 40  # Models. Beyond this, text would overlap.
 _MOST_AS_NETWORK = 100
+_MOST_IN_LEGEND = 20
 # Without these, Matplotlib would typeset a label such as $a_b$.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False, "ha": "center", "va": "center"}
 _SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0: opposite spins"))
 
 
-def plot_line(result: Result, ax: Axes | None = None) -> Axes:
+def plot_line(result: Result | Plan, ax: Axes | None = None) -> Axes:
     """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap."""
-    check_result(result)
-    line = line_of(result.instance, "plot_line")
-    colouring, labelled = result.colouring, line.n_models <= _MOST_LABELLED
+    models, colouring, shades, title = _painted(result)
+    labelled = len(models) <= 2 * _MOST_LABELLED
     width = min(len(colouring), 16 if labelled else 10 * math.ceil(math.sqrt(len(colouring)) / 6))
     rows = math.ceil(len(colouring) / width)
     ax = axes_or_new(ax, (8, 0.9 + 0.55 * rows if labelled else 4))
     cells = np.append(colouring, [np.nan] * (rows * width - len(colouring))).reshape(rows, width)
-    ax.imshow(
-        cells, ListedColormap([BLUE, RED]), vmin=-1, vmax=1, aspect="auto", interpolation="nearest"
-    )
+    scale = Normalize(-0.5, len(shades) - 0.5) if isinstance(result, Plan) else Normalize(-1, 1)
+    ax.imshow(cells, ListedColormap(shades), scale, aspect="auto", interpolation="nearest")
     row, column = np.divmod(np.flatnonzero(np.diff(colouring)) + 1, width)
     if width <= 60:
         ax.hlines(np.arange(rows + 1) - 0.5, -0.5, width - 0.5, "white", lw=8 if labelled else 2)
         marks = ax.vlines(column - 0.5, row - 0.45, row + 0.45, "black", lw=3 if labelled else 1.5)
         marks.set(label="swap", clip_on=False)
         ax.legend(loc="upper right", bbox_to_anchor=(1, 0), frameon=False)
+    if isinstance(result, Plan) and len(shades) <= _MOST_IN_LEGEND:
+        _name_colours(ax, result.instance.palette, shades)
     if labelled:
-        for car, label in enumerate(line.sequence):
+        for car, label in enumerate(models):
             text = _shortened(label)
             size = 10 if len(text) <= 4 else 6
             ax.text(car % width, car // width, text, color="white", size=size, **_LITERAL)
@@ -53,8 +58,29 @@ def plot_line(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_yticks(ticks, [f"car {tick * width + 1:,}" for tick in ticks])
     ax.set(xticks=[], frame_on=False)
     ax.tick_params(length=0)
-    ax.set_title(headline(result), parse_math=False)
+    ax.set_title(title, parse_math=False)
     return ax
+
+
+def _painted(result: Result | Plan) -> tuple[Sequence[Hashable], Paint, list[Any], str]:
+    """Each car's model and colour as a number, the shades, and the title."""
+    if not isinstance(result, Plan):
+        check_result(result)
+        models = line_of(result.instance, "plot_line").sequence
+        return models, result.colouring, [BLUE, RED], headline(result)
+    orders, count = result.instance, len(result.instance.palette)
+    many = colormaps["tab20" if count <= _MOST_IN_LEGEND else "turbo"](np.linspace(0, 1, count))
+    shades = list(PALETTE[:count] if count <= len(PALETTE) else many)
+    return orders.sequence, checked_paint(orders, result.colours), shades, plan_headline(result)
+
+
+def _name_colours(ax: Axes, palette: Sequence[Hashable], shades: list[Any]) -> None:
+    """In place of the legend of the swaps. A shade stands for a colour, and is not that colour."""
+    patches = [Patch(color=shade) for shade in shades]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 7}
+    legend = ax.legend(patches, [*map(_shortened, palette)], frameon=False, **place)
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)
 
 
 def plot_graph(problem: Problem | Result, ax: Axes | None = None) -> Axes:
@@ -161,8 +187,12 @@ def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def overview(result: Result) -> Figure:
+def overview(result: Result | Plan) -> Figure:
     """Every picture that the result has, in one figure."""
+    if isinstance(result, Plan):
+        figure = Figure(figsize=(9, 5), layout="constrained")
+        plot_line(result, figure.add_subplot())
+        return figure
     extra = [(plot_training, result.history), (plot_shots, result.samples)]
     below = [plot_graph, *(plot for plot, data in extra if data is not None)]
     if isinstance(result.instance, IsingModel):

@@ -45,7 +45,7 @@ class Instance:
     """
 
     def __init__(self, sequence: Iterable[Hashable]) -> None:
-        cars = _as_list(sequence)
+        cars = as_list(sequence)
         index: dict[Hashable, int] = {}
         try:
             models = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
@@ -168,7 +168,7 @@ def count_swaps(colouring: NDArray[Any]) -> Any:
     return swaps if colouring.ndim > 1 else int(swaps)
 
 
-def _as_list(sequence: Any) -> list[Hashable]:
+def as_list(sequence: Any) -> list[Hashable]:
     if isinstance(sequence, Set | Mapping | PathLike) or not isinstance(sequence, Iterable):
         raise InputError(
             f"sequence must list the cars in order, not {brief(sequence)}; "

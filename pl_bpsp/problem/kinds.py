@@ -8,6 +8,7 @@ from pl_bpsp._checks import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.instance import Instance
 from pl_bpsp.problem.ising import IsingModel, Spins, as_signs, check_tidy
+from pl_bpsp.problem.orders import Orders
 
 Problem = Instance | IsingModel
 
@@ -17,6 +18,11 @@ def checked_problem(problem: object) -> Problem:
         check_tidy(problem)
     if isinstance(problem, Instance | IsingModel):
         return problem
+    if isinstance(problem, Orders):
+        raise InputError(
+            "this needs two cars of each model, or an Ising model. Orders are solved by "
+            "LocalSearch, Greedy, Exact or Exchange(method), and ExchangeRound gives their model"
+        )
     raise InputError(
         f"instance must be an Instance or an IsingModel, not {brief(problem)}; build one with "
         "Instance(sequence), read_instance(path) or IsingModel.from_graph(graph)"

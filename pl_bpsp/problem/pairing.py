@@ -10,6 +10,7 @@ from pl_bpsp._checks import brief
 _LABELS_SHOWN = 5
 _PLACES_SHOWN = 6
 _CARS_PER_MODEL = 2
+FOR_OTHER_LINES = "With a colour listed for each car, --orders (in Python, Orders) takes any line"
 
 
 def is_paired(count: Any) -> Any:
@@ -49,7 +50,7 @@ def describe_offenders(
     message = "each model must appear exactly twice, but " + "; ".join(parts)
     frequent = sum(map(is_surplus, counts.values()))
     if frequent >= 2 and 2 * frequent >= len(counts):
-        message += ". This looks like a multi-car paint shop problem, which pl_bpsp does not solve"
+        message += f". This looks like a multi-car line. {FOR_OTHER_LINES}"
     return message
 
 

@@ -2,6 +2,7 @@
 
 import math
 from html import escape
+from typing import Any
 
 from pl_bpsp.problem import Instance, IsingModel
 from pl_bpsp.records.record import Record
@@ -22,15 +23,15 @@ def headline(result: Record) -> str:
     instance = result.instance
     if isinstance(instance, IsingModel):
         cut = f" (a cut of {0 - result.energy:,.10g})" if _is_maxcut(instance) else ""
-        spins = _counted(instance.n_spins, "spin")
+        spins = counted(instance.n_spins, "spin")
         return f"{result.method}: energy {result.energy:,.10g}{cut} for {spins}"
     return (
-        f"{result.method}: {_counted(result.swaps, 'swap')} for "
-        f"{_counted(instance.n_models, 'model')}, ratio {result.ratio:.4f}"
+        f"{result.method}: {counted(result.swaps, 'swap')} for "
+        f"{counted(instance.n_models, 'model')}, ratio {result.ratio:.4f}"
     )
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
@@ -59,13 +60,7 @@ def summary(result: Record, in_colour: bool) -> str:
             f"measured: {samples.mean:{digits}} ± {samples.standard_error:{digits}}{unit}; "
             f"{samples.histogram[best]:,} of {samples.shots:,} shots had {best:.10g}"
         )
-    if usage := result.usage:
-        lines.append(f"sent: {usage}")
-    if ids := result.job_ids:
-        lines.append(f"jobs: {len(ids):,}, of which the last is {printable(ids[-1])}")
-    if result.lower_bound is not None:
-        verdict = "proven optimal" if result.proven_optimal else "not proven optimal"
-        lines.append(f"lower bound: {result.lower_bound:,.10g}{unit}, {verdict}")
+    lines += device_and_bound(result, unit)
     if cars := _cars(result):
         if in_colour:
             lines.append("".join(f"{_ANSI[c]} {printable(label)} \x1b[0m" for label, c in cars))
@@ -74,6 +69,19 @@ def summary(result: Record, in_colour: bool) -> str:
                 " ".join(f"{printable(label)}:{'r' if c > 0 else 'b'}" for label, c in cars)
             )
     return "\n".join(lines)
+
+
+def device_and_bound(result: Any, unit: str) -> list[str]:
+    """The lines that a `Result` and a `Plan` share."""
+    lines = []
+    if usage := result.usage:
+        lines.append(f"sent: {usage}")
+    if ids := result.job_ids:
+        lines.append(f"jobs: {len(ids):,}, of which the last is {printable(ids[-1])}")
+    if result.lower_bound is not None:
+        verdict = "proven optimal" if result.proven_optimal else "not proven optimal"
+        lines.append(f"lower bound: {result.lower_bound:,.10g}{unit}, {verdict}")
+    return lines
 
 
 def html(result: Record) -> str:

@@ -5,7 +5,9 @@ from typing import Self
 
 from pl_bpsp._atomic import FilePath, write_atomically
 from pl_bpsp._checks import check_kind, check_path
+from pl_bpsp.errors import InputError
 from pl_bpsp.records import display, storage
+from pl_bpsp.records.plan import Plan, decode_plan, is_stored_plan
 from pl_bpsp.records.record import Record
 
 
@@ -29,10 +31,13 @@ class Result(Record):
         write_atomically(path, storage.dumps(storage.encode(self)))
 
     @classmethod
-    def load(cls, path: FilePath) -> Self:
-        """Read a file that `save` or ``pl-bpsp solve --json`` wrote."""
+    def load(cls, path: FilePath) -> Self | Plan:
+        """Read what `save` or ``pl-bpsp solve --json`` wrote. For `Orders`, that is a `Plan`."""
         check_path("path", path)
-        return cls(**storage.read_fields(path))
+        document = storage.read_json(path)
+        if is_stored_plan(document):
+            return decode_plan(document, path)
+        return cls(**storage.decode(document, path))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):
@@ -47,6 +52,8 @@ class Result(Record):
 
 
 def check_result(value: object) -> None:
+    if isinstance(value, Plan):
+        raise InputError("this needs the result of one circuit, and a Plan has none; see plot_line")
     check_kind(
         "result", value, Result, "what solve(instance) or read_out(instance, angles) returns"
     )

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,18 +15,21 @@ from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins
 from pl_bpsp.problem.ising import as_signs
+from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records.history import History
 from pl_bpsp.records.labels import Codec, decode_label, encode_label
 from pl_bpsp.records.record import Record
 from pl_bpsp.records.solution import Elimination
 from pl_bpsp.records.usage import Samples, Usage
 
-LINE_FORMAT, MODEL_FORMAT = 1, 2
-FORMAT = MODEL_FORMAT
+LINE_FORMAT, MODEL_FORMAT, ORDERS_FORMAT = 1, 2, 3
+FORMAT = ORDERS_FORMAT
 """The newest. A file gets the oldest format that can hold it, which more releases can read."""
 
 
-def format_for(instance: Problem) -> int:
+def format_for(instance: Problem | Orders) -> int:
+    if isinstance(instance, Orders):
+        return ORDERS_FORMAT
     return LINE_FORMAT if isinstance(instance, Instance) else MODEL_FORMAT
 
 
@@ -63,9 +68,13 @@ def encode_usage(usage: Usage) -> dict[str, int]:
 
 
 def encode_failure(
-    error: DeviceFailureError | DeviceInterrupt, instance: Problem
+    error: DeviceFailureError | DeviceInterrupt, instance: Problem | Orders
 ) -> dict[str, Any]:
-    score = {"swaps": error.swaps} if isinstance(instance, Instance) else {"energy": error.energy}
+    score: dict[str, Any] = {"swaps": error.swaps}
+    if isinstance(instance, IsingModel):
+        score = {"energy": error.energy}
+    if error.colours is not None:
+        score["colours"] = [encode_label(colour) for colour in error.colours]
     return {"format": format_for(instance), "error": str(error), **score, **_findings(error)}
 
 
@@ -75,10 +84,16 @@ def _findings(holder: Record | DeviceFailureError | DeviceInterrupt) -> dict[str
         found["colouring"] = _letters(colouring)
     elif holder.spins is not None:
         found["spins"] = holder.spins.tolist()
-    for name, (to_json, _) in _DETAILS.items():
-        if (value := getattr(holder, name, None)) is not None:
-            found[name] = to_json(value)
-    return found
+    return found | encode_details(holder)
+
+
+def encode_details(holder: object) -> dict[str, Any]:
+    values = {name: getattr(holder, name, None) for name in _DETAILS}
+    return {name: _DETAILS[name][0](value) for name, value in values.items() if value is not None}
+
+
+def decode_details(document: dict[str, Any]) -> dict[str, Any]:
+    return {name: back(document[name]) for name, (_, back) in _DETAILS.items() if name in document}
 
 
 def _letters(colouring: Spins) -> str:
@@ -94,29 +109,31 @@ def headline_fields(result: Record) -> dict[str, Any]:
     return {"method": result.method, **figures, **{name: getattr(result, name) for name in _PLAIN}}
 
 
-def read_fields(path: FilePath) -> dict[str, Any]:
-    """The arguments of `Result`."""
+def read_json(path: FilePath) -> Any:
     try:
-        document = json.loads(Path(path).read_bytes())
+        return json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a stored result: it is not JSON ({error})") from error
-    return decode(document, path)
 
 
 def decode(document: Any, source: object) -> dict[str, Any]:
+    """The arguments of `Result`."""
     check_format(document, FORMAT, source)
-    try:
+    with as_whole_result(source):
         instance, spins = (_model_and_spins if "model" in document else _line_and_spins)(document)
-        fields = {name: document[name] for name in ("method", *_PLAIN)}
-        fields |= {
-            name: back(document[name]) for name, (_, back) in _DETAILS.items() if name in document
-        }
+        fields = {name: document[name] for name in ("method", *_PLAIN)} | decode_details(document)
+    return {**fields, "instance": instance, "spins": spins}
+
+
+@contextmanager
+def as_whole_result(source: object) -> Iterator[None]:
+    try:
+        yield
     except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{source} is not a whole result: {cause}") from error
-    return {**fields, "instance": instance, "spins": spins}
 
 
 def _line_and_spins(document: dict[str, Any]) -> tuple[Problem, Spins]:
@@ -168,6 +185,7 @@ _DETAILS: dict[str, Codec] = {
     "restart_energies": (lambda energies: np.asarray(energies).tolist(), np.array),
     "usage": (encode_usage, lambda stored: Usage(**stored)),
     "job_ids": (list, tuple),
+    "round_swaps": (list, tuple),
     "samples": (
         lambda samples: {
             "histogram": [*map(list, samples.histogram.items())],

@@ -13,8 +13,7 @@ from pl_bpsp._checks import check_callable, check_integer, check_kind, check_pat
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.methods.base import Method
-from pl_bpsp.methods.solving import check_method
+from pl_bpsp.methods.base import Method, check_method
 from pl_bpsp.problem import Problem
 from pl_bpsp.sweeps.log import Log, Row, open_log
 from pl_bpsp.sweeps.tasks import (

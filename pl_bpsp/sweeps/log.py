@@ -13,7 +13,7 @@ from pl_bpsp._atomic import FilePath, check_writable
 from pl_bpsp._checks import check_path
 from pl_bpsp._locking import locked
 from pl_bpsp.errors import InputError
-from pl_bpsp.records.storage import FORMAT, check_format, dumps
+from pl_bpsp.records.storage import MODEL_FORMAT, check_format, dumps
 
 Row = dict[str, Any]
 
@@ -93,13 +93,13 @@ def _parse(content: bytes, path: FilePath) -> tuple[list[Row], int]:
             row = json.loads(line) if line.strip() else None
         except (ValueError, RecursionError):
             if version := _VERSION.match(line):
-                check_format({"format": int(version[1])}, FORMAT, source)
+                check_format({"format": int(version[1])}, MODEL_FORMAT, source)
             looks_like_ours = rows or _ROW_START.startswith(line.strip(b"\0")[: len(_ROW_START)])
             if number == len(lines) and looks_like_ours:
                 break
             raise InputError(f"{source} is not a sweep's row; mend or remove it") from None
         if line.strip():
-            check_format(row, FORMAT, source)
+            check_format(row, MODEL_FORMAT, source)
             assert row is not None
             figures = _OF_A_LINE if is_of_a_line(row) else _OF_A_MODEL
             if missing := (_REQUIRED | figures) - set(row):

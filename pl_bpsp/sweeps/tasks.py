@@ -75,7 +75,8 @@ def folder_cases(folder: FilePath, seed: int, log: FilePath) -> list[Case]:
     ]
     if not paths:
         raise InputError(f"the folder {folder} has no instance files")
-    return given_cases({path.name: read_document(path, Choice()).instance for path in paths}, seed)
+    found = {path.name: read_document(path, Choice()).instance for path in paths}
+    return given_cases({name: checked_problem(problem) for name, problem in found.items()}, seed)
 
 
 def given_cases(instances: Sequence[Problem] | Mapping[str, Problem], seed: int) -> list[Case]:

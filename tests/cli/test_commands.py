@@ -14,7 +14,7 @@ import pytest
 
 import pl_bpsp as bpsp
 from pl_bpsp.cli.method_flags import FLAGS, as_data
-from pl_bpsp.methods.registry import METHODS, TRAININGS
+from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
 from tests.support import COMMAND, run_python
 
 
@@ -35,9 +35,11 @@ def test_json_equals_the_python_api(cli, name):
 
 def test_every_field_is_a_flag():
     names = {
-        field.name for kind in (*METHODS.values(), *TRAININGS.values()) for field in fields(kind)
+        field.name
+        for kind in (METHODS | METHODS_FOR_ORDERS | TRAININGS).values()
+        for field in fields(kind)
     }
-    assert names - set(FLAGS) == {"start", "callback", "device_options"}
+    assert names - set(FLAGS) == {"start", "callback", "device_options", "method"}
 
 
 def test_flags_reach_the_method_and_its_training(cli):

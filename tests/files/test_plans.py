@@ -40,10 +40,10 @@ def test_csv_keeps_other_columns_and_defuses_formulas(written):
         ]
 
 
-def test_xlsx_has_text_as_text_and_numbers_as_numbers(written):
+def test_xlsx_has_a_csv_s_cells_as_they_were_typed(written):
     row = openpyxl.load_workbook(written("plan.xlsx")).active[2]
-    assert [cell.value for cell in row] == [1, "=1+1", "=white", 0, 1, "@home", -5, "007"]
-    assert "".join(cell.data_type for cell in row) == "nssnnsns"
+    assert [cell.value for cell in row] == [1, "=1+1", "=white", 0, "1", "@home", "-5", "007"]
+    assert "".join(cell.data_type for cell in row) == "nssnssss"
 
 
 def test_json_has_a_version(written):

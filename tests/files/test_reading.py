@@ -21,17 +21,6 @@ NUMBERS = bpsp.Instance([7, 1, 20, 7, 20, 1])
 TABLE = "pos,model,note\n1,A,x\n2,B,\n3,C,y\n4,A,z\n5,C,w\n6,B,v\n"
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-
-    def read(content, name="cars.txt", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return bpsp.read_instance(folder / name, **options)
-
-    return read
-
-
 def workbook(**sheets):
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():
@@ -153,13 +142,13 @@ def test_case_and_spelling_merge_only_when_that_mends_the_file(read):
 
 
 def test_choosing_among_columns_and_sheets(read):
-    both = "model,shift\nA,x\nB,x\nC,y\nA,y\nC,z\nB,z\n"
+    both = "body,shift\nA,x\nB,x\nC,y\nA,y\nC,z\nB,z\n"
     with pytest.raises(
-        bpsp.InputError, match="'model', 'shift' are each a valid sequence; choose with --column"
+        bpsp.InputError, match="'body', 'shift' are each a valid sequence; choose with --column"
     ):
         read(both, "cars.csv")
-    assert read(both, column="Model") == read(both, column=1) == LETTERS
-    with pytest.raises(bpsp.InputError, match="no column 'make'; its columns are 'model', 'shift'"):
+    assert read(both, column="Body") == read(both, column=1) == LETTERS
+    with pytest.raises(bpsp.InputError, match="no column 'make'; its columns are 'body', 'shift'"):
         read(both, column="make")
     book = workbook(Mon=[[car] for car in "ABCACB"], Tue=[["X"], ["X"]])
     with pytest.raises(bpsp.InputError, match="choose with --sheet"):
@@ -171,7 +160,7 @@ def test_a_footer_and_a_guessed_header_are_announced(read):
     with pytest.warns(bpsp.BPSPWarning, match="from line 8 on"):
         assert read(TABLE + "total,,6\n", "cars.csv") == LETTERS
     with pytest.warns(bpsp.BPSPWarning, match="took line 1 for a header"):
-        assert read(",0\n0,A\n1,B\n2,C\n3,A\n4,C\n5,B\n", "cars.csv") == LETTERS
+        assert read("Karosse\nA\nB\nC\nA\nC\nB\n", "cars.csv") == LETTERS
 
 
 @pytest.mark.parametrize(
@@ -189,7 +178,7 @@ def test_a_footer_and_a_guessed_header_are_announced(read):
         (
             TABLE.replace("4,A", "4,D"),
             "a.csv",
-            r"'pos', 'model', 'note' .* likeliest, 'model', .* 'A' appears once \(line 2\)",
+            r"in the column 'model', .* 'A' appears once \(line 2\)",
         ),
         (TABLE.replace("1,A", "1,Q7"), "a.csv", r"'Q7' appears once \(line 2\)"),
         (TABLE.replace("C", ""), "a.csv", "line 4 has no model"),
@@ -201,7 +190,7 @@ def test_a_footer_and_a_guessed_header_are_announced(read):
         (b"PK\x03\x04broken", "a.xlsx", "damaged"),
         (b"\xd0\xcf\x11\xe0", "a.xls", "save it as xlsx"),
         ('{"sequence": [1, 1', "a.json", "not valid JSON"),
-        ('{"cars": [1, 1]}', "a.json", "no 'sequence'"),
+        ('{"cars": 11}', "a.json", "no 'sequence'"),
         ("[[1], [1]]", "a.json", "position 1 has"),
         ("a," * 20_000 + "\nb,c", "a.csv", "16,384 columns"),
         ("a,b\n" * 9000 + "c," * 9000, "a.csv", "50,000,000 cells"),

@@ -54,14 +54,14 @@ def test_results_of_every_released_format_load_whole(path, tmp_path):
 
 
 def test_plans_and_logs_of_every_released_format_open():
-    assert [bpsp.check_plan(path) for path in STORED.glob("plan-*.json")] == [4]
+    assert [bpsp.check_plan(path) for path in sorted(STORED.glob("plan-*.json"))] == [4, 1]
     assert [len(bpsp.read_sweep(path)) for path in sorted(STORED.glob("sweep-*.jsonl"))] == [3, 2]
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"format": None}, "no format"),
         ({"swaps": 0}, "not 0"),
         ({"colouring": "r" * 12}, "twice"),

@@ -1,0 +1,123 @@
+"""Improve a real line with any Ising method, round after round."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pl_bpsp._checks import check_integer
+from pl_bpsp._run import Run, checkpoint_of, promises_repeatability
+from pl_bpsp.classical.orders import greedy
+from pl_bpsp.devices.meter import Meter
+from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
+from pl_bpsp.methods.base import Method, check_method
+from pl_bpsp.methods.device_use import DeviceUse
+from pl_bpsp.methods.variational import XQAOA
+from pl_bpsp.problem import IsingModel
+from pl_bpsp.problem.exchanges import ExchangeRound, most_pairs
+from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, named
+from pl_bpsp.records.plan import Painting
+from pl_bpsp.records.solution import Solution
+from pl_bpsp.records.usage import Usage
+
+_REMEDY = "give a better plan as the listed colours, such as that of LocalSearch"
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """Solve an `ExchangeRound` with another method, pair the cars afresh, and repeat.
+
+    It starts from the listed colours, or from `Greedy`'s if there are none or they break the batch
+    limit. A round's answer is kept unless it has more swaps. Nothing else improves the plan.
+
+    Args:
+        method: Any method for Ising models. Its ``shot_budget`` is for all rounds together.
+        rounds: How many models to solve.
+        max_qubits: The most spins in a round.
+
+    >>> import pl_bpsp as bpsp
+    >>> orders = bpsp.Orders.random(60, 4, seed=0)
+    >>> bpsp.solve(orders, bpsp.Exchange(bpsp.RQAOA(), rounds=5), seed=0).swaps_saved > 0
+    True
+    """
+
+    method: Method = field(default_factory=XQAOA)
+    rounds: int = 100
+    max_qubits: int | None = None
+
+    def __post_init__(self) -> None:
+        check_method(self.method)
+        check_integer("rounds", self.rounds, 1)
+        if self.max_qubits is not None:
+            check_integer("max_qubits", self.max_qubits, 1)
+
+    @property
+    def device(self) -> Any:
+        """The device of `method`, or None."""
+        return getattr(self.method, "device", None)
+
+    def colour(self, instance: Orders, run: Run) -> Painting:
+        """The hook that `solve` calls."""
+        colours, meter = _start(instance), Meter(getattr(self.method, "shot_budget", None))
+        if (planned := self._usage(instance, run, will_run=True)).circuits:
+            meter.check_plan(planned.circuits, planned.shots // planned.circuits)
+        swaps, rng = [instance.swaps(colours)], np.random.default_rng(run.seed)
+        try:
+            for _ in range(self.rounds):
+                step = ExchangeRound(instance, colours, max_qubits=self.max_qubits, seed=rng)
+                if len(step.pairs):
+                    solution = self._solved(step.model, run, int(rng.integers(2**32)))
+                    meter.charge(solution.usage or Usage(), solution.job_ids or ())
+                    colours = min(step.colours(solution.spins), colours, key=instance.swaps)
+                swaps.append(instance.swaps(colours))
+                run.advance(1 / self.rounds)
+        except (DeviceFailureError, KeyboardInterrupt) as error:
+            if self.device is None:
+                raise
+            raise _with_plan(error, colours, swaps, meter) from None
+        usage = None if self.device is None else meter.usage
+        return Painting(
+            colours=colours, round_swaps=tuple(swaps), usage=usage, job_ids=meter.job_ids
+        )
+
+    def _solved(self, model: IsingModel, run: Run, seed: int) -> Solution:
+        own = Run(seed, run.threads, None, promises_repeatability(run), checkpoint_of(run))
+        outcome = self.method.colour(model, own)
+        return outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
+
+    def _usage(self, instance: Any, run: Run, will_run: bool) -> Usage:
+        """An upper bound, from a model that is as wide and as dense as any round's can be."""
+        width = min(most_pairs(demand_of(instance, "Exchange")), self.max_qubits or instance.n_cars)
+        if not isinstance(self.method, DeviceUse) or self.device is None or not width:
+            return Usage()
+        pairs = [(spin, (spin + gap) % width) for spin in range(width) for gap in (1, 2)]
+        densest = IsingModel.from_terms(width, pairs, np.ones(len(pairs)), fields=np.ones(width))
+        try:
+            self.method._check_device(densest, will_run)
+        except InputError as error:
+            raise InputError(f"{error}; max_qubits sets the width of a round") from None
+        one = self.method._usage(densest, run)
+        gates = one.circuits * getattr(self.method, "depth", 1) * len(densest.edges)
+        return Usage(*(self.rounds * figure for figure in (one.circuits, one.shots, gates)))
+
+
+def _start(orders: Orders) -> tuple[Hashable, ...]:
+    demand = demand_of(orders, "Exchange")
+    is_usable = orders.counts is None and not demand.excess(demand.paint)
+    paint = demand.paint if is_usable else greedy(demand)
+    check_within_limit(demand, paint, "Greedy, from which Exchange starts,", _REMEDY)
+    return named(orders, paint)
+
+
+def _with_plan(
+    error: BaseException, colours: tuple[Hashable, ...], swaps: list[int], meter: Meter
+) -> DeviceFailureError | DeviceInterrupt:
+    """The same kind of end, with the plan in place of one round's spins."""
+    meter.charge(getattr(error, "usage", None) or Usage(), getattr(error, "job_ids", None) or ())
+    kind = DeviceFailureError if isinstance(error, DeviceFailureError) else DeviceInterrupt
+    cause = str(error) or "interrupted"
+    ended = kind(f"in round {len(swaps)}, {cause}; the best plan so far has {swaps[-1]:,} swaps")
+    ended.colours, ended.swaps = colours, swaps[-1]
+    ended.usage, ended.job_ids = meter.usage, meter.job_ids
+    return ended

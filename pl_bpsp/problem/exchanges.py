@@ -1,0 +1,138 @@
+"""The exchange encoding: one round of a real line as an Ising model without a penalty."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pl_bpsp._checks import check_integer
+from pl_bpsp._seeds import Seed, generator
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem.ising import IsingModel, as_signs
+from pl_bpsp.problem.orders import Demand, Orders, Paint, batches, checked_paint, demand_of, named
+
+_REACHES = (1, 2, 4, 8)  # How far from a swap a car may be, and still often be paired first.
+_PARTNERS_TRIED = 8
+
+
+class ExchangeRound:
+    """Pairs of cars that have one model and different colours. Spin −1 exchanges a pair's colours.
+
+    Every bit string keeps every order and the batch limit, and its energy is its swap count. Cars
+    near a swap are paired first. A car whose model takes any colours is its own pair.
+
+    Args:
+        orders: The line.
+        colours: A valid plan to start from; by default the listed colours.
+        max_qubits: The most pairs.
+        seed: Fixes the pairs.
+
+    Attributes:
+        pairs: The two cars of each spin, counted from 0.
+
+    >>> import pl_bpsp as bpsp
+    >>> step = bpsp.ExchangeRound(bpsp.Orders("ABAB", ["red", "blue", "blue", "red"]), seed=0)
+    >>> best = bpsp.solve(step.model, bpsp.Exact())
+    >>> best.energy, len(step.colours(best.spins))
+    (1.0, 4)
+    """
+
+    def __init__(
+        self,
+        orders: Orders,
+        colours: Iterable[Hashable] | None = None,
+        *,
+        max_qubits: int | None = None,
+        seed: Seed = None,
+    ) -> None:
+        demand = demand_of(orders, "ExchangeRound")
+        if max_qubits is not None:
+            check_integer("max_qubits", max_qubits, 1)
+        paint = checked_paint(orders, named(orders, demand.paint) if colours is None else colours)
+        pairing = _Pairing(demand, paint)
+        pairs = list(islice(pairing.pairs(generator(seed)), max_qubits))
+        self.pairs: NDArray[np.int64] = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        self._orders, self._kept, self._exchanged = orders, paint, np.array(pairing.exchanged)
+        self._spin_of = np.zeros(len(paint), dtype=np.int64)  # Any will do for an unpaired car.
+        self._spin_of[self.pairs] = np.arange(len(pairs))[:, None]
+
+    @property
+    def model(self) -> IsingModel:
+        """A spin has at most four neighbours, and a field."""
+        if not len(self.pairs):
+            raise InputError("no two cars can exchange their colours, so this round has no model")
+        # Whether neighbours differ, for each of the four settings of their spins.
+        (kk, ke), (ek, ee) = [
+            [(left[:-1] != right[1:]) / 4 for right in (self._kept, self._exchanged)]
+            for left in (self._kept, self._exchanged)
+        ]
+        n_spins, u, v = len(self.pairs), self._spin_of[:-1], self._spin_of[1:]
+        fields = np.bincount(u, kk + ke - ek - ee, n_spins)
+        fields += np.bincount(v, kk - ke + ek - ee, n_spins)
+        weights, offset = 2 * (kk - ke - ek + ee), float((kk + ke + ek + ee).sum())
+        return IsingModel.from_terms(n_spins, np.column_stack([u, v]), weights, offset, fields)
+
+    def colours(self, spins: ArrayLike) -> tuple[Hashable, ...]:
+        """The colour of each car for these spins."""
+        keeps = as_signs("spins", spins, len(self.pairs))[self._spin_of] > 0
+        return named(self._orders, np.where(keeps, self._kept, self._exchanged))
+
+
+def most_pairs(demand: Demand) -> int:
+    sizes = np.bincount(demand.models)
+    pairs = np.minimum(sizes // 2, sizes - demand.quotas.max(axis=1))
+    return int(np.where(demand.is_free, sizes, pairs).sum())
+
+
+class _Pairing:
+    def __init__(self, demand: Demand, paint: Paint) -> None:
+        self._demand, self._paint = demand, paint
+        self._kept, self.exchanged = paint.tolist(), paint.tolist()
+
+    def pairs(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
+        waiting: dict[tuple[int, int], list[int]] = defaultdict(list)
+        models, kept = self._demand.models.tolist(), self._kept
+        for car in self._nearest_first(rng):
+            others = [c for c in range(self._demand.n_colours) if c != kept[car]]
+            if self._demand.is_free[models[car]]:
+                if self._can_take(car, others[0]):
+                    self.exchanged[car] = others[0]
+                    yield car, car
+                continue
+            queues = [waiting[models[car], colour] for colour in others]
+            partners = [partner for queue in queues for partner in queue[:_PARTNERS_TRIED]]
+            for partner in sorted(partners, key=lambda partner: -self._welcome(car, partner)):
+                if self._can_take(car, kept[partner]) and self._can_take(partner, kept[car]):
+                    waiting[models[car], kept[partner]].remove(partner)
+                    self.exchanged[car], self.exchanged[partner] = kept[partner], kept[car]
+                    yield partner, car
+                    break
+            else:
+                waiting[models[car], kept[car]].append(car)
+
+    def _nearest_first(self, rng: np.random.Generator) -> list[int]:
+        starts, lengths = batches(self._paint)
+        inward = np.arange(len(self._paint)) - np.repeat(starts, lengths)
+        depth = np.minimum(inward, np.repeat(lengths, lengths) - 1 - inward)
+        # A batch's cars share most of their luck, so that they can change together.
+        luck = np.repeat(rng.random(len(starts)), lengths) * rng.choice(_REACHES)
+        return np.argsort(depth + luck + rng.random(len(depth))).tolist()
+
+    def _welcome(self, a: int, b: int) -> int:
+        """How many of the two would get a colour that a neighbour has."""
+        kept = self._kept
+        return sum(kept[y] in kept[max(0, x - 1) : x + 2] for x, y in ((a, b), (b, a)))
+
+    def _can_take(self, car: int, colour: int) -> bool:
+        """Whether the limit holds even if every car that may take this colour does."""
+        limit, length = self._demand.limit, 1
+        if limit == len(self._kept):
+            return True
+        for others in (range(car - 1, -1, -1), range(car + 1, len(self._kept))):
+            for other in others[:limit]:
+                if colour not in (self._kept[other], self.exchanged[other]):
+                    break
+                length += 1
+        return length <= limit

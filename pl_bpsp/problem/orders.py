@@ -1,0 +1,282 @@
+"""A real line: any number of cars of a model, any number of colours, and a limit on a batch."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pl_bpsp._checks import brief, check_integer, check_kind
+from pl_bpsp._machine import check_memory
+from pl_bpsp._seeds import Seed, generator
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem.instance import MAX_MODELS, as_list, count_swaps
+
+Paint = NDArray[np.int64]
+"""For each car, the index of its colour in the palette."""
+
+BLACK, WHITE = "black", "white"
+_BYTES_PER_QUOTA = 64
+
+
+class Orders:
+    """A line of cars in a fixed order. Cars of one model may exchange their colours.
+
+    Args:
+        models: The model of each car. Labels are any hashable values.
+        colours: The colour that is listed for each car. A plan gives each model as many cars of
+            each colour as are listed.
+        batch_limit: The most cars of one colour in a row.
+
+    Attributes:
+        labels: The models in order of first appearance.
+        palette: The colours in order of first appearance.
+        models: For each car, the index of its model in ``labels``.
+
+    >>> orders = Orders("ABABA", ["red", "blue", "blue", "red", "red"])
+    >>> orders.listed_swaps, orders.swaps(["red", "red", "red", "blue", "blue"])
+    (2, 1)
+    """
+
+    def __init__(
+        self,
+        models: Iterable[Hashable],
+        colours: Iterable[Hashable],
+        batch_limit: int | None = None,
+    ) -> None:
+        self.labels, self.models = _numbered("model", models)
+        self.palette, self._paint = _numbered("colour", colours)
+        if len(self._paint) != self.n_cars:
+            raise InputError(f"there are {self.n_cars:,} cars and {len(self._paint):,} colours")
+        if batch_limit is not None:
+            check_integer("batch_limit", batch_limit, 1)
+        self.batch_limit = None if batch_limit is None else int(batch_limit)
+        self._counts: dict[Hashable, int] | None = None
+        check_memory(
+            f"{self.n_models:,} models in {len(self.palette):,} colours",
+            _BYTES_PER_QUOTA * self.n_models * len(self.palette),
+            "make sure that these are the models and the colours",
+        )
+
+    @classmethod
+    def from_counts(
+        cls,
+        models: Iterable[Hashable],
+        counts: Mapping[Hashable, int],
+        batch_limit: int | None = None,
+    ) -> Self:
+        """Orders for ``"black"`` and ``"white"``, as in D-Wave's paint shop example.
+
+        Args:
+            models: The model of each car.
+            counts: How many cars of a model are black. A model that is left out takes any colours.
+            batch_limit: The most cars of one colour in a row.
+        """
+        check_kind("counts", counts, Mapping, "a dict from models to their numbers of black cars")
+        cars = as_list(models)
+        orders = cls(cars, [BLACK] * len(cars), batch_limit)
+        sizes = dict(zip(orders.labels, np.bincount(orders.models).tolist(), strict=True))
+        for label, count in counts.items():
+            check_integer(f"the count of {brief(label)}", count, 0)
+            if count > (size := sizes.get(label, 0)):
+                raise InputError(
+                    f"the orders cannot be met: {count:,} cars of {brief(label)} are to be black, "
+                    f"and the line has {size:,}"
+                )
+        orders._counts = {label: int(counts[label]) for label in sizes if label in counts}
+        left, paint = dict(orders._counts), []
+        for label in cars:
+            left[label] = left.get(label, 0) - 1
+            paint.append(left[label] < 0)
+        orders.palette, orders._paint = (BLACK, WHITE), np.array(paint, dtype=np.int64)
+        return orders
+
+    @classmethod
+    def random(
+        cls,
+        n_cars: int,
+        n_models: int,
+        n_colours: int = 2,
+        batch_limit: int | None = None,
+        seed: Seed = None,
+    ) -> Self:
+        """Each car draws its model and its colour uniformly, as numbers from 0."""
+        check_integer("n_cars", n_cars, 1, 2 * MAX_MODELS)
+        check_integer("n_models", n_models, 1, MAX_MODELS)
+        check_integer("n_colours", n_colours, 1, MAX_MODELS)
+        models, colours = generator(seed).integers([n_models, n_colours], size=(n_cars, 2)).T
+        return cls(models.tolist(), colours.tolist(), batch_limit)
+
+    @property
+    def n_cars(self) -> int:
+        """The number of cars."""
+        return len(self.models)
+
+    @property
+    def n_models(self) -> int:
+        """The number of different models."""
+        return len(self.labels)
+
+    @property
+    def sequence(self) -> tuple[Hashable, ...]:
+        """The model of each car."""
+        return tuple(self.labels[model] for model in self.models.tolist())
+
+    @property
+    def colours(self) -> tuple[Hashable, ...] | None:
+        """The listed colour of each car, or None for orders from counts."""
+        return named(self, self._paint) if self._counts is None else None
+
+    @property
+    def counts(self) -> dict[Hashable, int] | None:
+        """What `from_counts` was given, or None for listed colours."""
+        return None if self._counts is None else dict(self._counts)
+
+    @property
+    def listed_swaps(self) -> int | None:
+        """The swaps of the listed colours, whether or not they keep the batch limit."""
+        return count_swaps(self._paint) if self._counts is None else None
+
+    def with_batch_limit(self, batch_limit: int | None) -> "Orders":
+        """The same orders under another limit."""
+        if self._counts is None:
+            return Orders(self.sequence, named(self, self._paint), batch_limit)
+        return Orders.from_counts(self.sequence, self._counts, batch_limit)
+
+    def swaps(self, colours: Iterable[Hashable]) -> int:
+        """Count the swaps of a colour for each car. Raises if an order or the limit is broken."""
+        return count_swaps(checked_paint(self, colours))
+
+    @cached_property
+    def _demand(self) -> "Demand":
+        return Demand(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Orders) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash((self.sequence, self.batch_limit))
+
+    def _content(self) -> tuple[object, ...]:
+        return self.sequence, self.colours, self.counts, self.batch_limit
+
+    def __repr__(self) -> str:
+        return f"<Orders of {describe(self)}>"
+
+
+class Demand:
+    """Orders as the arrays that methods work on.
+
+    Attributes:
+        paint: Keeps every order, though perhaps not the limit. It is the listed one, if any is.
+        quotas: How many cars of each model take each colour.
+        is_free: For each model, whether it takes any colours. Its quotas are then zero.
+        limit: The batch limit, or else the number of cars.
+    """
+
+    def __init__(self, orders: Orders) -> None:
+        self.models, self.paint = orders.models, orders._paint
+        self.limit = min(orders.batch_limit or orders.n_cars, orders.n_cars)
+        counts = orders.counts
+        self.is_free = np.array([counts is not None and m not in counts for m in orders.labels])
+        self.n_colours = len(orders.palette)
+        self.quotas = self.tally(self.paint)
+
+    def tally(self, paint: Paint) -> NDArray[np.int64]:
+        tally = np.zeros((len(self.is_free), self.n_colours), dtype=np.int64)
+        np.add.at(tally, (self.models, paint), 1)
+        tally[self.is_free] = 0
+        return tally
+
+    def excess(self, paint: Paint) -> int:
+        """The number of cars that are beyond the limit in their batch."""
+        return int(np.maximum(batches(paint)[1] - self.limit, 0).sum())
+
+    def fewest_batches(self) -> NDArray[np.int64]:
+        """For each colour."""
+        return -(-self.quotas.sum(axis=0) // self.limit)
+
+
+def demand_of(orders: object, user: str) -> Demand:
+    """Raises unless these are orders, and for a limit that plainly cannot be kept."""
+    if not isinstance(orders, Orders):
+        raise InputError(
+            f"{user} needs Orders, not {brief(orders)}; build them with Orders(models, colours) "
+            "or read_orders(path), or give --orders"
+        )
+    demand = orders._demand
+    cars = demand.quotas.sum(axis=0)
+    for colour in np.flatnonzero(demand.fewest_batches() - 1 > orders.n_cars - cars):
+        raise InputError(
+            f"the orders cannot be met: {cars[colour]:,} of the {orders.n_cars:,} cars take "
+            f"{brief(orders.palette[colour])}, which leaves too few to keep its batches to "
+            f"{demand.limit:,}; raise the batch limit"
+        )
+    return demand
+
+
+def check_within_limit(demand: Demand, paint: Paint, method: str, remedy: str) -> None:
+    if demand.excess(paint):
+        raise InputError(
+            f"{method} found no plan within the batch limit of {demand.limit:,}, so perhaps the "
+            f"orders cannot be met; {remedy}"
+        )
+
+
+def batches(paint: Paint) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The first car and the length of each run of one colour."""
+    starts = np.flatnonzero(np.diff(paint, prepend=-1))
+    return starts, np.diff(starts, append=len(paint))
+
+
+def named(orders: Orders, paint: Paint) -> tuple[Hashable, ...]:
+    return tuple(orders.palette[colour] for colour in paint.tolist())
+
+
+def checked_paint(orders: Orders, colours: Iterable[Hashable]) -> Paint:
+    used, paint = _numbered("colour", colours)
+    if len(paint) != orders.n_cars:
+        raise InputError(f"there are {orders.n_cars:,} cars and {len(paint):,} colours")
+    index = {colour: number for number, colour in enumerate(orders.palette)}
+    if unknown := [colour for colour in used if colour not in index]:
+        raise InputError(
+            f"nobody ordered {brief(unknown[0])}; the colours are {brief(list(index))}"
+        )
+    paint, demand = np.array([index[colour] for colour in used])[paint], orders._demand
+    tally = demand.tally(paint)
+    for model, colour in np.argwhere(tally != demand.quotas):
+        raise InputError(
+            f"{tally[model, colour]:,} cars of {brief(orders.labels[model])} are painted "
+            f"{brief(orders.palette[colour])}, and {demand.quotas[model, colour]:,} are ordered"
+        )
+    starts, lengths = batches(paint)
+    for batch in np.flatnonzero(lengths > demand.limit):
+        raise InputError(
+            f"the batch from car {starts[batch] + 1:,} has {lengths[batch]:,} cars, "
+            f"and the limit is {demand.limit:,}"
+        )
+    return paint
+
+
+def describe(orders: Orders) -> str:
+    sizes = {"car": orders.n_cars, "model": orders.n_models, "colour": len(orders.palette)}
+    text = ", ".join(f"{size:,} {noun}{'s' * (size != 1)}" for noun, size in sizes.items())
+    return text + (f", batches of at most {orders.batch_limit:,}" if orders.batch_limit else "")
+
+
+def _numbered(what: str, values: Iterable[Hashable]) -> tuple[tuple[Hashable, ...], Paint]:
+    index: dict[Hashable, int] = {}
+    cars = as_list(values)
+    try:
+        numbers = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
+    except TypeError as error:
+        raise InputError(f"{what}s must be hashable, such as str or int ({error})") from None
+    if not cars:
+        raise InputError("the sequence is empty")
+    for label, number in index.items():
+        # NaN and pandas' NA are how a table says that a cell is empty.
+        if label is None or str(label == label) != "True":
+            raise InputError(f"car {np.argmax(numbers == number) + 1:,} has no {what}")
+    numbers.flags.writeable = False
+    return tuple(index), numbers
