@@ -20,7 +20,7 @@ _LONGEST_CHAIN = 4
 _HOPELESS = 2  # A chain that is this many swaps over its allowance is given up.
 _DONORS_COMPARED = 12
 _LONGEST_WALK = 64
-_SHARE_AT_RANDOM = 0.05  # Such moves can start a new batch anywhere.
+_SHARE_AT_RANDOM = 0.05  # Of first cars and of donors. Without these, some plans are out of reach.
 _SHARE_OF_BLOCKS = 0.5
 _CARS_COPIED_PER_MOVE = 64
 
@@ -148,7 +148,8 @@ def _donor(line: Line, rng: np.random.Generator, car: int, colour: int) -> int:
     key = line.models[car] * line.n_colours + colour
     start, stop = line.starts[key], line.starts[key + 1]
     donor, least, slot = _NO_CAR, 3, start + int(rng.random() * (stop - start))
-    for _ in range(min(stop - start, _DONORS_COMPARED)):
+    compared = 1 if rng.random() < _SHARE_AT_RANDOM else _DONORS_COMPARED
+    for _ in range(min(stop - start, compared)):
         cost = _more_swaps(line.paint, line.cars[slot], line.paint[car])
         if cost < least:
             donor, least = line.cars[slot], cost
