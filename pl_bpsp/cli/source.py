@@ -19,7 +19,9 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="any number of cars and colours; --column may then be several, as in body,option*",
     )
-    group.add_argument("--colour-column", help="if not named colour, color or paint")
+    group.add_argument(
+        "--colour-column", help="if not named colour, color or paint; for check, none ignores it"
+    )
     group.add_argument(
         "--batch-limit",
         type=int,
