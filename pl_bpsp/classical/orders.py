@@ -46,7 +46,7 @@ def optimum(demand: Demand, time_limit: float, seed: int) -> tuple[Paint, int]:
     from pl_bpsp.classical.cp_sat import run_solver
 
     deadline, start = time.monotonic() + time_limit, best_at_hand(demand)
-    is_allowed = ((demand.quotas > 0) | demand.is_free[:, None])[demand.models]
+    is_allowed = demand.is_allowed[demand.models]
     needed = _BYTES_PER_CHOICE * int(is_allowed.sum())
     check_memory(f"Exact on {len(start):,} cars", needed, "use LocalSearch")
     problem: Any = cp_model.CpModel()

@@ -20,7 +20,7 @@ _FIRST_STEP, _LAST_STEP = 0.3, 0.003
 
 def lower_bound(demand: Demand) -> int:
     best = float(demand.fewest_batches().sum() - 1)
-    is_allowed = (demand.quotas > 0) | demand.is_free[:, None]
+    is_allowed = demand.is_allowed
     prices, sizes = np.where(is_allowed, 0.0, np.inf), np.bincount(demand.models)[:, None]
     steps = min(_STEPS, _MOST_UPDATES // (len(demand.models) * demand.n_colours))
     for size in np.geomspace(_FIRST_STEP, _LAST_STEP, steps):

@@ -18,7 +18,7 @@ from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.exchanges import ExchangeRound, most_pairs
 from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, named
 from pl_bpsp.records.plan import Painting
-from pl_bpsp.records.solution import Solution
+from pl_bpsp.records.solution import Solution, as_solution
 from pl_bpsp.records.usage import Usage
 
 _REMEDY = "give a better plan as the listed colours, such as that of LocalSearch"
@@ -84,7 +84,7 @@ class Exchange:
     def _solved(self, model: IsingModel, run: Run, seed: int) -> Solution:
         own = Run(seed, run.threads, None, promises_repeatability(run), checkpoint_of(run))
         outcome = self.method.colour(model, own)
-        return outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
+        return as_solution(outcome)
 
     def _usage(self, instance: Any, run: Run, will_run: bool) -> Usage:
         """An upper bound, from a model that is as wide and as dense as any round's can be."""

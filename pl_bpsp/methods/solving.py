@@ -30,7 +30,7 @@ from pl_bpsp.problem.kinds import checked_problem
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records.plan import Painting, Plan
 from pl_bpsp.records.result import Result
-from pl_bpsp.records.solution import Solution
+from pl_bpsp.records.solution import Solution, as_solution
 from pl_bpsp.records.usage import Usage
 
 
@@ -109,7 +109,7 @@ def solve(
         if not isinstance(outcome, Painting):
             outcome = Painting(colours=tuple(as_list(outcome)))
         return Plan(**vars(outcome), **facts, version=__version__)
-    solution = outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
+    solution = as_solution(outcome)
     if np.ndim(solution.spins) != 1:
         raise InputError(
             f"{type(method).__name__}.colour must return n spins, not {brief(outcome)}"

@@ -172,6 +172,7 @@ class Demand:
         paint: Keeps every order, though perhaps not the limit. It is the listed one, if any is.
         quotas: How many cars of each model take each colour.
         is_free: For each model, whether it takes any colours. Its quotas are then zero.
+        is_allowed: Whether each model may take each colour.
         limit: The batch limit, or else the number of cars.
     """
 
@@ -182,6 +183,7 @@ class Demand:
         self.is_free = np.array([counts is not None and m not in counts for m in orders.labels])
         self.n_colours = len(orders.palette)
         self.quotas = self.tally(self.paint)
+        self.is_allowed = (self.quotas > 0) | self.is_free[:, None]
 
     def tally(self, paint: Paint) -> NDArray[np.int64]:
         tally = np.zeros((len(self.is_free), self.n_colours), dtype=np.int64)

@@ -63,6 +63,11 @@ class Solution:
     proven_optimal: bool | None = None
 
 
+def as_solution(outcome: Any) -> Solution:
+    """A method may return just its spins."""
+    return outcome if isinstance(outcome, Solution) else Solution(spins=np.asarray(outcome))
+
+
 def of_restarts(instance: Problem, energies: Sequence[float] | None) -> dict[str, Any]:
     """The field of a `Solution` that holds the energy of each restart, as a keyword."""
     name = "restart_swaps" if isinstance(instance, Instance) else "restart_energies"
