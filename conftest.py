@@ -43,3 +43,16 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(params=["messages", "the whole state"])
+def way(request, monkeypatch):
+    """Small circuits would always be evaluated as a whole, and so would not test the messages."""
+    from pl_bpsp.analytic.deep import contraction
+    from pl_bpsp.devices.closed_form import _planned
+
+    _planned.cache_clear()
+    if request.param == "messages":
+        monkeypatch.setattr(contraction, "_LARGEST_STATE", 0)
+    else:
+        monkeypatch.setattr(contraction, "BYTES_PER_NUMBER", 2**60)

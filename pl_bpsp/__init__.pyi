@@ -2,14 +2,16 @@
 
 from ._run import Run as Run
 from .analytic.costs import qaoa_cost as qaoa_cost
-from .analytic.costs import stack as stack
 from .analytic.costs import xqaoa_cost as xqaoa_cost
+from .analytic.deep.circuit import cyclic_share as cyclic_share
+from .analytic.deep.noise import Noise as Noise
 from .analytic.flat import FlatView as FlatView
 from .analytic.observables import Observables as Observables
 from .analytic.observables import qaoa_observables as qaoa_observables
 from .analytic.observables import xqaoa_observables as xqaoa_observables
 from .analytic.qaoa_angles import infinite_size_angles as infinite_size_angles
 from .analytic.qaoa_angles import qaoa_angles as qaoa_angles
+from .analytic.stacking import stack as stack
 from .analytic.tree import infinite_size_ratio as infinite_size_ratio
 from .ansatz.angles import Angles as Angles
 from .ansatz.angles import random_angles as random_angles

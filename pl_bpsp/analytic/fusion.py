@@ -1,4 +1,4 @@
-"""Keep XLA from computing one thing many times."""
+"""Keep JAX and XLA from doing one thing many times."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -19,3 +19,9 @@ def unfused(function: Callable[..., _Outcome], *arguments: Any) -> _Outcome:
     if jax.default_backend() != "cpu":
         return function(*arguments)
     return lax.cond(lax.optimization_barrier(jnp.array(True)), function, function, *arguments)
+
+
+def on_the_device(tables: _Outcome) -> _Outcome:
+    """Copied once instead of at every call, and not as tracers even inside `jit`."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(tables)

@@ -1,23 +1,31 @@
-"""A depth-1 state's correlations as JAX functions of the angles."""
+"""A state's correlations as JAX functions of the angles."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from pl_bpsp.analytic.costs import one_layer
+from pl_bpsp.analytic.deep import Approximation
+from pl_bpsp.analytic.deep.circuit import DeepCircuit
+from pl_bpsp.analytic.deep.noise import Channels, Noise
 from pl_bpsp.analytic.formula import ModelFormula
 from pl_bpsp.analytic.interfaces import on_any_interface
+from pl_bpsp.analytic.layer import only_layer
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
 from pl_bpsp.ansatz.arguments import gathered
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.problem import Problem, model_of
 
+if TYPE_CHECKING:
+    from pennylane import NoiseModel
+
 
 class Observables(NamedTuple):
-    """Expectations in a depth-1 state.
+    """Expectations in one state.
 
     Attributes:
         zz: ⟨Z_u Z_v⟩ for each of the Ising model's edges, shape (m,).
@@ -30,35 +38,63 @@ class Observables(NamedTuple):
     x: Tensor
 
 
-def xqaoa_observables(instance: Problem, mixer: Mixer = "x=y") -> Callable[..., Observables]:
-    """XQAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function, to build other objectives from.
+def xqaoa_observables(
+    instance: Problem,
+    mixer: Mixer = "x=y",
+    *,
+    noise: Noise | NoiseModel | None = None,
+    approximation: Approximation = None,
+) -> Callable[..., Observables]:
+    """XQAOA's ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function, to build other objectives from.
+
+    The arguments are those of `xqaoa_cost`. The function takes angles and ``noise=`` as a cost
+    does, and returns `Observables`.
 
     >>> import pl_bpsp as bpsp
     >>> instance = bpsp.Instance.random(100, seed=0)
     >>> bpsp.xqaoa_observables(instance)(bpsp.random_angles(instance, seed=0)).z.shape
     (100,)
     """
-    return _observables(instance, Ansatz(mixer))
+    return _observables(DeepCircuit(model_of(instance), Ansatz(mixer), approximation), noise)
 
 
-def qaoa_observables(instance: Problem) -> Callable[..., Observables]:
-    """QAOA₁'s ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function."""
-    return _observables(instance, QAOA_ANSATZ)
+def qaoa_observables(
+    instance: Problem,
+    *,
+    noise: Noise | NoiseModel | None = None,
+    approximation: Approximation = None,
+) -> Callable[..., Observables]:
+    """QAOA's ⟨ZZ⟩, ⟨Z⟩ and ⟨X⟩ as a differentiable function. See `xqaoa_observables`.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.qaoa_observables(bpsp.Instance("ABCABC"))(0.5, -0.4).zz.shape
+    (3,)
+    """
+    return _observables(DeepCircuit(model_of(instance), QAOA_ANSATZ, approximation), noise)
 
 
-def _observables(instance: Problem, ansatz: Ansatz) -> Callable[..., Observables]:
-    model = model_of(instance)
+def _observables(
+    circuit: DeepCircuit, usual_noise: Noise | NoiseModel | None
+) -> Callable[..., Observables]:
+    model, ansatz, usual = circuit.model, circuit.ansatz, circuit.noise(usual_noise)
     formula = ModelFormula.of(model)
 
     @jax.jit
-    def observe(angles: Angles) -> jax.Array:
-        layer = ansatz.gates(model, angles).layer(0)
+    def in_closed_form(angles: Angles) -> jax.Array:
+        layer = ansatz.gates(model, only_layer(angles)).layer(0)
         on_spins = (formula.on_spins(pauli, layer) for pauli in "ZX")
         return jnp.concatenate([formula.on_edges(layer), *on_spins])
 
-    def observables(*arrays: Tensor, **named: Tensor) -> Observables:
+    def observe(angles: Angles, noise: Noise | Channels | None) -> jax.Array:
+        if noise is None and ansatz.depth_of(angles) == 1:
+            return in_closed_form(angles)
+        return circuit.expectations(angles, "ZX", noise)
+
+    def observables(
+        *arrays: Tensor, noise: Noise | NoiseModel | None = None, **named: Tensor
+    ) -> Observables:
         angles = gathered(ansatz, Size.of(model), arrays, named)
-        values = on_any_interface(lambda at: observe(one_layer(ansatz, at)), angles)
+        values = on_any_interface(observe, angles, usual if noise is None else circuit.noise(noise))
         m, n = len(model.edges), model.n_spins
         return Observables(values[:m], values[m : m + n], values[m + n :])
 

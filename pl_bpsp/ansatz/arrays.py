@@ -33,6 +33,11 @@ def interface_of(*arrays: Tensor) -> Interface:
     return next((name for package, name in _BY_PACKAGE.items() if package in packages), "numpy")
 
 
+def is_traced(array: Tensor) -> bool:
+    """Whether it stands for numbers that JAX or Autograd are following."""
+    return any(kind.__name__ in ("Tracer", "Box") for kind in type(array).__mro__)
+
+
 def namespace(*arrays: Tensor) -> ModuleType:
     return import_module(_MODULES[interface_of(*arrays)])
 

@@ -17,6 +17,8 @@ MIXERS: dict[str, tuple[str | None, str | None]] = {
     "y": (None, "alpha"),
     "x": ("beta", None),
 }
+GATE_NAMES = {"zz": "IsingZZ", "rz": "RZ", "rx": "RX", "ry": "RY"}
+"""What PennyLane calls the gate of each field of `GateAngles`."""
 
 
 def rotation(angle: Tensor, coefficient: Tensor = 1) -> Tensor:

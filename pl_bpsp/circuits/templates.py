@@ -11,11 +11,11 @@ from pennylane.wires import WiresLike
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size
 from pl_bpsp.ansatz.arguments import gathered
 from pl_bpsp.ansatz.arrays import Tensor
-from pl_bpsp.ansatz.gates import GateAngles, Mixer, drives
+from pl_bpsp.ansatz.gates import GATE_NAMES, GateAngles, Mixer, drives
 from pl_bpsp.circuits.wires import spin_wires
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
-_GATES = {"zz": qml.IsingZZ, "rz": qml.RZ, "rx": qml.RX, "ry": qml.RY}
+_GATES = {gate: getattr(qml, name) for gate, name in GATE_NAMES.items()}
 WIDEST_STATE_VECTOR = 26
 """Wires. The state takes 1 GiB, and holds any light cone of depth 2 on a line."""
 

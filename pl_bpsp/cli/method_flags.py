@@ -23,6 +23,7 @@ from pl_bpsp.training.mean_field import MeanField
 FLAGS = {
     "mixer": "xqaoa: x=y, xy, y or x",
     "depth": "xqaoa, qaoa: the number of layers",
+    "approximation": "xqaoa, qaoa: tree, to ignore the cycles in light cones above depth 1",
     "training": f"xqaoa, qaoa: {', '.join(TRAININGS)}",
     "restarts": "xqaoa, qaoa, simulated-annealing, local-search: runs to keep the best of",
     "freeze": "xqaoa, qaoa: groups of angles not to train, such as gamma",

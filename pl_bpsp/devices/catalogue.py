@@ -68,7 +68,7 @@ def _seed_qiskit_backend(seed: int, options: Mapping[str, Any]) -> dict[str, Any
 _SEED = _keyword("seed")
 _STATE_VECTOR = Traits("state vector", gradient="adjoint", state_axes=1, seeding=_SEED)
 _TRAITS = {
-    CLOSED_FORM: Traits("exact depth-1 expectations at any size", "never", "device"),
+    CLOSED_FORM: Traits("exact shallow circuits at any size", "never", "device"),
     LIGHTNING: _STATE_VECTOR,
     "lightning.kokkos": _STATE_VECTOR,
     "lightning.gpu": Traits("state vector on a GPU", gradient="adjoint", seeding=_SEED),

@@ -1,7 +1,8 @@
-"""``bpsp.closedform``: a PennyLane device that is exact at depth 1 on thousands of wires."""
+"""``bpsp.closedform``: a PennyLane device for shallow circuits on thousands of wires."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -16,25 +17,26 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._checks import brief
-from pl_bpsp.analytic.formula import Axes, PairFormula, SpinFormula
+from pl_bpsp.analytic.deep.contraction import Contraction, contraction, expectations
+from pl_bpsp.analytic.deep.layers import PAULIS, Terms
+from pl_bpsp.analytic.deep.plan import UnaffordableError
 from pl_bpsp.analytic.interfaces import on_any_interface, precision
 from pl_bpsp.ansatz.arrays import Tensor, interface_of
 from pl_bpsp.circuits.paulis import Word, is_pauli_expectation, pauli_terms
-from pl_bpsp.devices.catalogue import CLOSED_FORM
-from pl_bpsp.devices.one_layer import OneLayer, refuse
-from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.problem.factors import Factors
+from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
+from pl_bpsp.devices.layering import Layering, refuse
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 
 
 @single_tape_support
 class ClosedFormDevice(Device):
-    """Exact expectations after Hadamards, ZZ rotations and single-qubit gates on a sparse graph.
+    """Exact expectations after layers of ZZ rotations and single-qubit gates or channels.
 
-    It measures Pauli terms on one or two wires, and their sums. Anything else is refused with the
-    reason. It computes its own derivatives: to any order, under JAX, Autograd and Torch. Inside
-    ``jit`` it makes no callback to Python.
+    It takes what the costs take: one layer on any graph, two on any line, and more where that is
+    affordable. It measures Pauli terms on one or two wires, and their sums. Anything else is
+    refused with the reason. It computes its own derivatives: to any order, under JAX, Autograd and
+    Torch. Inside ``jit`` it makes no callback to Python.
 
     >>> import pennylane as qml
     >>> @qml.qnode(qml.device("bpsp.closedform"))
@@ -173,7 +175,7 @@ def _expectations(tape: QuantumScript) -> Array:
     _check_measurements(tape)
     sums = [pauli_terms(measurement, CLOSED_FORM) for measurement in tape.measurements]
     terms = [term for terms in sums for term in terms]
-    circuit = OneLayer(tape.operations, tape.wires.tolist())
+    circuit = Layering(tape.operations, tape.wires.tolist())
     values = _word_values(circuit, [word for _, word in terms])
 
     weighted = values * jnp.asarray(_stack([c for c, _ in terms]), values.dtype)
@@ -188,28 +190,31 @@ def _stack(numbers: list[Any]) -> ArrayLike:
     return (jnp if any(isinstance(number, jax.Array) for number in numbers) else np).array(numbers)
 
 
-def _word_values(circuit: OneLayer, words: list[Word]) -> Array:
-    sizes = np.array([len(word) for word in words], dtype=int)
-    if sizes.max(initial=0) > 2:
-        refuse(f"it cannot measure the term on the wires {list(words[sizes.argmax()])}")
-    paulis = "".join(sorted({letter for word in words for letter in word.values()})) or "Z"
-    edges, theta = circuit.entangler()
+def _word_values(circuit: Layering, words: list[Word]) -> Array:
     n_qubits = len(circuit.qubits)
-    factors = Factors(n_qubits, edges)
-    axes = circuit.axes(paulis, theta.dtype).reshape(3, -1)
+    spins, paulis = np.full((len(words), 2), n_qubits), np.zeros((len(words), 2), int)
+    for term, word in enumerate(words):
+        if len(word) > 2:
+            refuse(f"it cannot measure the term on the wires {list(word)}")
+        for place, (wire, letter) in enumerate(word.items()):
+            spins[term, place], paulis[term, place] = circuit.qubits[wire], PAULIS.index(letter)
+    edges, layers = circuit.layers()
+    measured = np.flatnonzero(spins[:, 0] < n_qubits)
+    values = jnp.ones(len(words), layers.theta.dtype)
+    if not len(measured):
+        return values
+    tables = (array.astype(int).tobytes() for array in (edges, spins[measured], paulis[measured]))
+    planned = _planned(n_qubits, *tables, len(layers.theta), layers.is_noisy)
+    return values.at[measured].set(expectations(planned, layers))
 
-    def letters_of(size: int) -> tuple[Indices, list[Axes]]:
-        """The qubits of the words of one size, and the axes of their first and second letters."""
-        letters = [item for word in words if len(word) == size for item in word.items()]
-        qubits = np.array([circuit.qubits[wire] for wire, _ in letters], int).reshape(-1, size)
-        rows = np.array([paulis.index(letter) for _, letter in letters], int).reshape(-1, size)
-        return qubits, [[axis[column] for axis in axes] for column in (rows * n_qubits + qubits).T]
 
-    values = [jnp.ones(np.sum(sizes == 0), theta.dtype)]
-    if 1 in sizes:
-        qubits, (axis,) = letters_of(1)
-        values.append(axis[0] * SpinFormula.of(factors, qubits[:, 0]).moment(theta))
-    if 2 in sizes:
-        qubits, (axis_u, axis_v) = letters_of(2)
-        values.append(PairFormula.of(factors, qubits).moments(theta).along(axis_u, axis_v))
-    return jnp.concatenate(values)[np.argsort(np.argsort(sizes, kind="stable"))]
+@lru_cache(maxsize=4)
+def _planned(
+    n_qubits: int, edges: bytes, spins: bytes, paulis: bytes, depth: int, is_noisy: bool
+) -> Contraction:
+    """An optimiser sends the same circuit with other angles, and it is planned only once."""
+    graph, *terms = (np.frombuffer(table, int).reshape(-1, 2) for table in (edges, spins, paulis))
+    try:
+        return contraction(n_qubits, graph, Terms(*terms), depth, is_noisy)
+    except UnaffordableError as error:
+        refuse(str(error), "default.mixed" if is_noisy else LIGHTNING)

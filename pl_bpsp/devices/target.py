@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pl_bpsp._checks import brief, check_integer
 from pl_bpsp._machine import check_memory
-from pl_bpsp.devices.catalogue import CLOSED_FORM, Traits, check_installed, device_name, traits
+from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.devices.vendors.base import Plugin, plugin_of
 from pl_bpsp.errors import InputError
@@ -21,8 +21,8 @@ Device: TypeAlias = "str | qml.devices.Device"
 _Circuit = TypeVar("_Circuit", "qml.QNode", "qml.CompilePipeline")
 
 _AT_ANY_SIZE = (
-    "at this size use XQAOA or RQAOA without a device, which run in closed form; for depth-1 "
-    "expectations there are qaoa_cost, the device bpsp.closedform (with shots=None) and light_cones"
+    "at this size use device=None and shots=None, which evaluates XQAOA, RQAOA and a trained QAOA "
+    "in closed form; for expectations there are qaoa_cost, bpsp.closedform and light_cones"
 )
 # Simulators keep a second copy for sampling or for the adjoint method.
 _BYTES_PER_AMPLITUDE = 2 * 16
@@ -104,10 +104,6 @@ class Target:
                 f"order, not {brief(own)}; open it with wires={len(own)}"
             )
         self.traits.vendor.check(self.options or {}, self._plugin, n_wires, self.shots)
-        if self._noise_model() is not None and self.name == CLOSED_FORM:
-            raise InputError(
-                f"{CLOSED_FORM} has no noise_model; use a device such as default.mixed"
-            )
         # A dry run may ask about a fake backend that is too wide to simulate.
         if axes := self.state_axes if will_run or self.traits.state_axes else 0:
             # A fake backend leaves out the qubits that stay idle.

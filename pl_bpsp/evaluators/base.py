@@ -45,6 +45,7 @@ class Evaluator(ABC):
         instance: The line or the Ising model.
         model: Its Ising model.
         depth: The number of layers.
+        work: About how many numbers one evaluation of `cost` holds.
     """
 
     is_pure_jax: ClassVar[bool] = False
@@ -53,6 +54,7 @@ class Evaluator(ABC):
     def __init__(self, instance: Problem, ansatz: Ansatz, depth: int) -> None:
         self.instance, self.model = instance, model_of(instance)
         self.ansatz, self.depth = ansatz, depth
+        self.work = self.model.n_spins + len(self.model.edges)
 
     @abstractmethod
     def cost(self, angles: Angles) -> Tensor:

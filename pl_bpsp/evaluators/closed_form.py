@@ -48,6 +48,6 @@ class ClosedForm(Evaluator):
 
     @cached_property
     def _cost(self) -> Cost:
-        from pl_bpsp.analytic.costs import closed_form_cost
+        from pl_bpsp.analytic.costs import analytic_cost
 
-        return closed_form_cost(self.instance, self.ansatz)
+        return analytic_cost(self.instance, self.ansatz)

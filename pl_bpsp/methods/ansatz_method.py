@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from pl_bpsp._checks import check_callable, check_choice, check_integer
 from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
+from pl_bpsp.analytic.deep import Approximation, check_approximation
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of
-from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
+from pl_bpsp.devices.catalogue import LIGHTNING
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import InputError
@@ -23,6 +24,7 @@ from pl_bpsp.evaluators.choice import device_evaluator, exact_evaluator, is_affo
 from pl_bpsp.methods.device_use import DeviceUse
 from pl_bpsp.methods.restarts import Best, best_restart
 from pl_bpsp.methods.salvage import Salvage
+from pl_bpsp.methods.settings import ONLY_IF_SET
 from pl_bpsp.methods.starts import Start, checked_start, is_random, start_angles
 from pl_bpsp.methods.units import Units
 from pl_bpsp.problem import Problem, model_of
@@ -46,6 +48,7 @@ class AnsatzMethod(DeviceUse):
     start: Start = field(default=None, repr=False, hash=False)
     freeze: tuple[str, ...] = ()
     callback: Callable[[Step], object] | None = field(default=None, repr=False)
+    approximation: Approximation = field(default=None, metadata=ONLY_IF_SET)
 
     @property
     @abstractmethod
@@ -69,8 +72,7 @@ class AnsatzMethod(DeviceUse):
         if set(freeze) == set(self._ansatz.groups):
             raise InputError("freeze leaves no angle to train")
         object.__setattr__(self, "freeze", tuple(sorted(set(freeze))))
-        if self.depth > 1 and self.device is not None and self._target().name == CLOSED_FORM:
-            raise InputError(f"{CLOSED_FORM} runs depth 1 only; use a device such as {LIGHTNING}")
+        check_approximation(self.approximation)
         object.__setattr__(self, "training", training := self._chosen_training())
         if training is None:
             if self.freeze or self.callback or (self.restarts or 1) > 1 or is_random(self.start):
@@ -188,7 +190,7 @@ class AnsatzMethod(DeviceUse):
         return None if sent is None else sent + 1
 
     def _simulator(self) -> Target:
-        """Where exact work above depth 1 is done: never on a device that may cost money."""
+        """Where a circuit is simulated if it must be: never on a device that may cost money."""
         if self.device is not None and self.shots is None:
             target = self._target()
             is_pure = target.state_axes < 2
@@ -198,8 +200,9 @@ class AnsatzMethod(DeviceUse):
 
     def _setup(self, instance: Problem, units: Units) -> TrainingSetup[Evaluator]:
         """With the exact evaluator, and in the trainings' units."""
+        circuit = units.scaled, self._ansatz, self.depth
         return TrainingSetup(
-            exact_evaluator(units.scaled, self._ansatz, self.depth, self._simulator()),
+            exact_evaluator(*circuit, self._simulator(), self.approximation),
             self.restarts or 1,
             groups_of(units.scale(self._fixed_start(instance))),
             self.freeze,

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed
+from pl_bpsp.analytic.deep import Approximation
 from pl_bpsp.ansatz.angles import Angles, CircuitName, Size, ansatz_named, groups_of, in_numpy
 from pl_bpsp.ansatz.arguments import gathered
 from pl_bpsp.ansatz.gates import Mixer
@@ -38,6 +39,7 @@ def read_out(
     shots: int | None = None,
     device_options: Mapping[str, Any] | None = None,
     seed: Seed = None,
+    approximation: Approximation = None,
 ) -> Result:
     """Turn angles that you trained yourself into a `Result`, to print, plot, save or paint from.
 
@@ -51,6 +53,7 @@ def read_out(
         mixer: XQAOA's mixer.
         device: As for `XQAOA`, and so are `shots` and `device_options`.
         seed: Fixes the shots.
+        approximation: As for `xqaoa_cost`.
 
     >>> import pl_bpsp as bpsp
     >>> line = bpsp.Instance("ABBA")
@@ -64,5 +67,6 @@ def read_out(
     start = Angles(**{group: a.reshape(shapes[group]) for group, a in groups_of(start).items()})
     settings: dict[str, Any] = {"device": device, "shots": shots, "device_options": device_options}
     settings |= {"start": start, "depth": depth, "training": _AsGiven()}
+    settings["approximation"] = approximation
     method = QAOA(**settings) if ansatz.shared else XQAOA(mixer=mixer, **settings)
     return replace(solve(instance, method, seed=seed), restart_swaps=None, restart_energies=None)

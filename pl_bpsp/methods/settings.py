@@ -11,6 +11,9 @@ from pl_bpsp.devices.catalogue import device_name
 from pl_bpsp.devices.secrets import HIDDEN, is_secret, scrub
 from pl_bpsp.training.base import Training
 
+ONLY_IF_SET = {"only_if_set": True}
+"""Marks a field that joined a released method, whose digest in stored sweeps must stay the same."""
+
 
 def method_name(kind: type) -> str:
     return hyphenated(kind.__name__)
@@ -48,7 +51,11 @@ def settings_of(method: Any, stand_in: Callable[[Any], str] = _by_type) -> dict[
         return value if value is None or isinstance(value, int | float) else stand_in(value)
 
     if dataclasses.is_dataclass(method):
-        fields = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}
+        fields = {
+            field.name: getattr(method, field.name)
+            for field in dataclasses.fields(method)
+            if field.metadata != ONLY_IF_SET or getattr(method, field.name) is not None
+        }
     else:
         fields = getattr(method, "__dict__", {})
     if hasattr(fields.get("device"), "execute") and stand_in is _by_type:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
 from pl_bpsp.ansatz.gates import Mixer
-from pl_bpsp.devices.catalogue import LIGHTNING
+from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
@@ -21,7 +21,7 @@ from pl_bpsp.training.lbfgs import LBFGS
 from pl_bpsp.training.mean_field import MeanField
 
 _DEFAULTS = MeanField(), Annealed(), LBFGS()
-_RESTARTS_THROUGH_A_QNODE = 4
+_RESTARTS_WHEN_DEEP = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +34,9 @@ class XQAOA(AnsatzMethod):
 
     Args:
         mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
-        depth: Depth 1 trains in closed form at any size. Deeper circuits train through their QNode:
-            on `device` if that is an exact local simulator, and otherwise on Lightning.
+        depth: The number of layers. Training uses the exact cost of `xqaoa_cost`, at any size.
+            A small or tangled circuit above depth 1 trains through its QNode instead: on `device`
+            if that is an exact local simulator, and otherwise on Lightning.
         training: By default the first of `MeanField`, `Annealed` and `LBFGS` that can train the
             circuit. It may also be `Optax`, a bare Optax optimiser, a jaxopt solver or its class,
             your own `Training`, or `ParameterShift` or `SPSA`, which train on the device.
@@ -48,6 +49,8 @@ class XQAOA(AnsatzMethod):
         freeze: Groups, such as ``("gamma",)``, that stay at their `start`, or else at zero.
         callback: Called with a `Step` at every step of every restart. It limits training to
             one thread.
+        approximation: ``"tree"`` trains, and finds the correlations and the result's
+            ``expectation``, with that approximation of `xqaoa_cost`.
         device: A PennyLane name or device that runs the trained circuit. None uses no device.
         device_options: Keywords for ``qml.device``.
         shots: For each circuit. None reads exact correlations from the device.
@@ -84,7 +87,7 @@ class XQAOA(AnsatzMethod):
         if set(drawn) <= set(self.freeze) and not training.is_noisy:
             return 1
         usual = training.default_restarts
-        return usual if self.depth == 1 else min(usual, _RESTARTS_THROUGH_A_QNODE)
+        return usual if self.depth == 1 else min(usual, _RESTARTS_WHEN_DEEP)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +96,11 @@ class QAOA(AnsatzMethod):
 
     The angles are `qaoa_angles`, or `start` if that is given. A `training` improves on them for
     this instance, and with ``start="random"`` each of its restarts draws its own. The fields are
-    those of `XQAOA`, without `mixer`, and with the defaults
-    ``training=None``, ``device="lightning.qubit"`` and ``shots=1000``.
+    those of `XQAOA`, without `mixer`, and with the defaults ``training=None``,
+    ``device="lightning.qubit"`` and ``shots=1000``.
+
+    A long line needs no simulator. With ``shots=None``, and either ``device="bpsp.closedform"`` or
+    a training and ``device=None``, the colouring is read from the exact correlations.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), bpsp.QAOA(depth=3), seed=0)
@@ -110,7 +116,9 @@ class QAOA(AnsatzMethod):
 
     def __post_init__(self) -> None:
         if self.device is None and self.training is None:
-            raise InputError(f"QAOA needs a device, such as {LIGHTNING!r}")
+            raise InputError(
+                f"QAOA needs a device, such as {LIGHTNING!r} or {CLOSED_FORM!r}, or a training"
+            )
         super().__post_init__()
 
     def _default_start(self, instance: Problem) -> Angles:

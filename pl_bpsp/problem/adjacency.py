@@ -28,6 +28,7 @@ class Adjacency:
 
     Attributes:
         starts: Spin u has the slots from ``starts[u]`` up to ``starts[u + 1]``.
+        owners: The spin that has each slot.
         neighbours: The spin at the other end of each slot.
         edges: The edge of each slot.
     """
@@ -39,7 +40,7 @@ class Adjacency:
         order = np.argsort(keys)
         self._keys = np.append(keys[order], n_spins**2)
         self.starts = np.append(0, np.cumsum(np.bincount(spins, minlength=n_spins)))
-        self.neighbours, self.edges = others[order], order // 2
+        self.owners, self.neighbours, self.edges = spins[order], others[order], order // 2
 
     @property
     def degrees(self) -> Indices:

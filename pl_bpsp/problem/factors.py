@@ -7,7 +7,7 @@ products of aligned blocks of 2, 4, 8 … slots, and any run takes a logarithmic
 The *nodes* are the m edges' factors, followed by each level of the tree.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,12 @@ class Rows(NamedTuple):
 
     starts: Indices
     columns: Indices
+
+    @classmethod
+    def grouped(cls, rows: Indices, columns: Indices, n_rows: int) -> Self:
+        """From the row and the column of each factor."""
+        starts = np.append(0, np.cumsum(np.bincount(rows, minlength=n_rows)))
+        return cls(starts, columns[np.argsort(rows, kind="stable")].astype(np.int32))
 
 
 class PairFactors(NamedTuple):
@@ -81,7 +87,7 @@ class Factors:
             np.concatenate([pair, row, row]),
             np.concatenate([joining[end, sharing[pair]], *wedges.slots]),
         )
-        shared = _grouped(row, np.arange(len(row)), len(sharing))
+        shared = Rows.grouped(row, np.arange(len(row)), len(sharing))
         between = np.append(graph.edges, self._n_edges)[joining[0]]
         return PairFactors(between, others, sharing, unshared, shared, graph.edges[wedges.slots])
 
@@ -105,14 +111,9 @@ class Factors:
         run, blocks = ranges(low, high)
         rows.append(row[run])
         columns.append(self._nodes(self._levels, blocks))
-        return _grouped(np.concatenate(rows), np.concatenate(columns), n_rows)
+        return Rows.grouped(np.concatenate(rows), np.concatenate(columns), n_rows)
 
     def _nodes(self, level: int, blocks: Indices) -> Indices:
         if level == 0:
             return self._graph.edges[blocks]
         return self._n_edges + self.leaves.size - (self.leaves.size >> level - 1) + blocks
-
-
-def _grouped(rows: Indices, columns: Indices, n_rows: int) -> Rows:
-    starts = np.append(0, np.cumsum(np.bincount(rows, minlength=n_rows)))
-    return Rows(starts, columns[np.argsort(rows, kind="stable")].astype(np.int32))

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import hyphenated
+from pl_bpsp._machine import machine_memory
 from pl_bpsp._run import Run
+from pl_bpsp.analytic.deep import BYTES_PER_NUMBER
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.problem import Spins
@@ -72,7 +74,9 @@ class TrainingSetup(Generic[_Evaluator]):
 
 def usable_threads(setup: TrainingSetup[Evaluator], run: Run) -> int:
     # Neither a user's callback nor a PennyLane device expects to be entered twice at once.
-    return run.threads if setup.evaluator.is_pure_jax and not setup.callback else 1
+    if setup.callback or not setup.evaluator.is_pure_jax:
+        return 1
+    return min(run.threads, max(1, machine_memory() // (BYTES_PER_NUMBER * setup.evaluator.work)))
 
 
 def restart_generator(run: Run, index: int) -> np.random.Generator:

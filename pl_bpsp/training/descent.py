@@ -20,7 +20,7 @@ from pl_bpsp.records.history import History, Step
 from pl_bpsp.training.base import Trained, TrainingSetup, restart_generator, usable_threads
 
 _STEPS_PER_CALL = 512
-_ANGLES_PER_CALL = 3_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.
+_NUMBERS_PER_CALL = 3_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.
 
 
 class Point(NamedTuple):
@@ -48,9 +48,9 @@ def descend(
     optimiser: Optimiser, setup: TrainingSetup[Evaluator], run: Run, in_any_layout: bool = False
 ) -> Iterator[Trained]:
     evaluator, threads = setup.evaluator, min(usable_threads(setup, run), setup.restarts)
-    size = evaluator.model.n_spins + len(evaluator.model.edges)
     landscape = evaluator.landscape(in_any_layout)
-    stride = _ANGLES_PER_CALL // size + 1 if evaluator.is_pure_jax and not setup.callback else 1
+    is_unwatched = evaluator.is_pure_jax and not setup.callback
+    stride = _NUMBERS_PER_CALL // evaluator.work + 1 if is_unwatched else 1
     # Threads do not inherit a `jax.enable_x64` context.
     double = bool(jax.config.read("jax_enable_x64"))
 

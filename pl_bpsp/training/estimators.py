@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer, check_kind
 from pl_bpsp._seeds import Seed, generator
-from pl_bpsp.analytic.costs import closed_form_cost
+from pl_bpsp.analytic.costs import analytic_cost
 from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import Angles, Ansatz, CircuitName, Size, ansatz_named, in_numpy
 from pl_bpsp.ansatz.arguments import gathered
@@ -92,7 +92,7 @@ def compare_gradients(
     check_integer("shots", shots, 1)
     check_integer("repeats", repeats, 2)
     ansatz = ansatz_named(circuit, mixer)
-    cost = closed_form_cost(instance, ansatz)
+    cost = analytic_cost(instance, ansatz)
     size = Size.of(model_of(instance))
     angles = in_numpy(gathered(ansatz, size, [angles]))
     with precision(double=True):

@@ -111,6 +111,33 @@ def test_gates_may_follow_a_template_and_angles_may_be_batched():
     assert_close(ours(np.array([0.2, 0.9])), [lightning(0.2), lightning(0.9)])
 
 
+@pytest.mark.parametrize("noise", [lambda wire: None, lambda wire: qml.AmplitudeDamping(0.2, wire)])
+def test_layers_in_any_order_and_from_any_start_equal_a_simulator(x64, way, noise):
+    def circuit(turn):
+        qml.Hadamard(0), qml.Hadamard(1), qml.RY(turn, 2), qml.Hadamard(4)
+        for k, pair in enumerate([(0, 1), (2, 3), (1, 2), (0, 4), (0, 2), (3, 4), (0, 1)]):
+            qml.IsingZZ(turn + k, pair)
+            if k in (1, 3):
+                qml.Rot(turn, 0.3, k, pair[1]), noise(pair[1]), qml.T(1)
+        qml.RX(turn, 0), qml.RY(2 * turn, 1), noise(0)
+        terms = [a(u) @ b(v) for u, v in [(0, 1), (1, 3), (4, 2)] for a in PAULIS for b in PAULIS]
+        return qml.expval(qml.dot(np.cos(range(30)), [*terms, qml.X(0), qml.Y(1), qml.Z(2)]))
+
+    ours, exact = (qml.QNode(circuit, qml.device(d)) for d in ("bpsp.closedform", "default.mixed"))
+    assert_close(jax.jit(ours)(0.7), exact(0.7))
+
+
+@pytest.mark.parametrize("n", [20, 300])  # Single gates, and one operation.
+def test_our_templates_run_at_depth_two(x64, n):
+    model = bpsp.Instance.random(n, seed=0).ising()
+    fields = np.arange(n) % 3 / 2
+    model = bpsp.IsingModel.from_terms(n, model.edges, model.weights, fields=fields)
+    angles = bpsp.random_angles(model, depth=2, seed=0)
+    ours, cost = bpsp.xqaoa_qnode(model, "bpsp.closedform"), bpsp.xqaoa_cost(model)
+    assert_close(*(jax.jit(jax.value_and_grad(f))(angles) for f in (ours, cost)))
+
+
+TANGLED = bpsp.Instance.random(60, seed=0)
 START = [qml.Hadamard(0), qml.Hadamard(1)]
 Z = qml.expval(qml.Z(0))
 
@@ -120,11 +147,9 @@ Z = qml.expval(qml.Z(0))
     [
         ([*START, qml.CNOT([0, 1])], Z, None, "cannot run CNOT"),
         ([*START, qml.IsingXX(0.1, [0, 1])], Z, None, "cannot run IsingXX"),
-        ([*START, qml.BitFlip(0.1, 0)], Z, None, "cannot run BitFlip"),
+        ([*START, qml.PauliError("XX", 0.1, [0, 1])], Z, None, "PauliError.*default.mixed"),
         ([*START, qml.Projector([0], 0)], Z, None, "cannot run Projector"),
-        ([*START, qml.RX(0.1, 0), qml.IsingZZ(0.1, [0, 1])], Z, None, "ZZ rotation after RX"),
-        ([START[0], qml.IsingZZ(0.1, [0, 1])], Z, None, "wire 1 .* does not start with a Hadamard"),
-        ([bpsp.qaoa_circuit(PAPER, bpsp.infinite_size_angles(2))], Z, None, "depth 2"),
+        ([bpsp.qaoa_circuit(TANGLED, bpsp.infinite_size_angles(5))], Z, None, "too many cycles"),
         (START, qml.expval(qml.Z(0) @ qml.Z(1) @ qml.Z(2)), None, "cannot measure the term"),
         (START, qml.probs(0), None, "only qml.expval"),
         (START, qml.var(qml.Z(0)), None, "only qml.expval"),

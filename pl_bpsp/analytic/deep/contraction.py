@@ -1,0 +1,52 @@
+"""Choose how to evaluate some terms of a circuit, or refuse."""
+
+from typing import Protocol
+
+import jax
+
+from pl_bpsp._machine import machine_memory
+from pl_bpsp.analytic.deep import BYTES_PER_NUMBER, Approximation
+from pl_bpsp.analytic.deep.layers import Layers, Terms
+from pl_bpsp.analytic.deep.one_layer import OneLayer
+from pl_bpsp.analytic.deep.plan import Planner, UnaffordableError
+from pl_bpsp.analytic.deep.whole_state import WholeState
+from pl_bpsp.analytic.fusion import on_the_device
+from pl_bpsp.problem.adjacency import Indices
+
+_LARGEST_STATE = 2**20
+
+
+class Contraction(Protocol):
+    """A pytree of tables."""
+
+    def expectations(self, layers: Layers) -> jax.Array: ...
+
+
+def contraction(
+    n_spins: int,
+    edges: Indices,
+    terms: Terms,
+    depth: int,
+    is_noisy: bool,
+    approximation: Approximation = None,
+) -> Contraction:
+    """The cheapest way that is exact, unless the approximation is asked for above depth 1."""
+    if depth == 1:
+        return on_the_device(OneLayer.of(n_spins, edges, terms))
+    state_size, most = (4 if is_noisy else 2) ** n_spins, machine_memory() // BYTES_PER_NUMBER
+    has_state = state_size <= _LARGEST_STATE and approximation is None
+    if has_state:
+        most = min(most, state_size * n_spins * depth)
+    try:
+        planner = Planner(n_spins, edges, terms, depth, most)
+        return on_the_device(planner.messages(as_trees=approximation == "tree"))
+    except UnaffordableError:
+        if not has_state:
+            raise
+    return on_the_device(WholeState.of(n_spins, edges, terms))
+
+
+@jax.jit
+def expectations(tables: Contraction, layers: Layers) -> jax.Array:
+    # Without the barrier, XLA spends seconds on folding the tables into its program.
+    return jax.lax.optimization_barrier(tables).expectations(layers)

@@ -1,0 +1,122 @@
+"""Find the light cones that hold a cycle, and cut their cycles open.
+
+A term's light cone at depth p has every edge with an end closer to the term than p. Outside a
+breadth-first tree of it, each edge is cut by *pinning* one of its ends: that spin is held at each
+of its paths in turn, and the other end sees a fixed *ghost* of it.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pl_bpsp.problem.adjacency import Adjacency, Indices
+
+_SPINS_AT_ONCE = 2**20
+
+
+def cyclic_pairs(graph: Adjacency, pairs: Indices, depth: int) -> Iterator[Indices]:
+    """The numbers of the pairs whose cone is no tree, in batches, so that a caller can give up.
+
+    A cone is a tree if no two walks from the pair, without turning back, end at one spin.
+    """
+    n_spins, walks = len(graph.degrees), _walk_counts(graph, pairs, depth)
+    yield np.flatnonzero(walks > n_spins)
+    unknown = np.flatnonzero(walks <= n_spins)
+    ones = np.ones(len(graph.neighbours), bool)
+    step = sparse.csr_array((ones, graph.neighbours, graph.starts), (n_spins, n_spins))
+    batch = np.cumsum(walks[unknown]) // _SPINS_AT_ONCE
+    for first, stop in pairwise([0, *(np.flatnonzero(np.diff(batch)) + 1), len(unknown)]):
+        chosen = unknown[first:stop]
+        ends = pairs[chosen].ravel()
+        entries = np.ones(len(ends), bool), ends, np.arange(0, len(ends) + 1, 2)
+        reached = sparse.csr_array(entries, (len(chosen), n_spins))
+        for _ in range(depth):
+            reached = reached + reached @ step
+        yield chosen[np.diff(reached.indptr) < walks[chosen]]
+
+
+def _walk_counts(graph: Adjacency, pairs: Indices, depth: int) -> Indices:
+    """They are capped above the number of spins, where some two walks must meet."""
+    n_spins = len(graph.degrees)
+    returning = graph.slots(graph.neighbours, graph.owners)
+    behind = np.zeros(len(graph.neighbours))  # For each slot, the walks that leave through it.
+    for _ in range(depth):
+        leaving = np.bincount(graph.owners, behind, n_spins)
+        behind = np.minimum(1 + leaving[graph.neighbours] - behind[returning], n_spins)
+    leaving, behind = np.bincount(graph.owners, behind, n_spins), np.append(behind, 0)
+    u, v = pairs.T
+    return 2 + leaving[u] + leaving[v] - behind[graph.slots(u, v)] - behind[graph.slots(v, u)]
+
+
+class Link(NamedTuple):
+    """An edge as one spin sees it."""
+
+    slot: int
+    other: int
+
+
+class Cone:
+    """One pair's light cone as a tree with ghosts.
+
+    Attributes:
+        distances: Each spin's distance from the pair, in breadth-first order.
+        branches: Each spin's links to its children.
+        ghosts: Each spin's links to the pinned spins whose ghosts it sees.
+        pins: For each pinned spin, the spans of paths that it is held at in turn.
+        uses: For each pinned spin, its ghosts and itself, counted.
+    """
+
+    def __init__(self, graph: Adjacency, pair: list[int], depth: int) -> None:
+        self.distances = dict.fromkeys(pair, 0)
+        self.branches: dict[int, list[Link]] = defaultdict(list)
+        self.ghosts: dict[int, list[Link]] = defaultdict(list)
+        self.pins: dict[int, Indices] = {}
+        self._depth = depth
+        between_equals: dict[int, list[Link]] = defaultdict(list)
+        queue = list(pair)
+        for spin in queue:
+            if (distance := self.distances[spin]) == depth:
+                break
+            first, stop = graph.starts[spin : spin + 2].tolist()
+            for slot, other in enumerate(graph.neighbours[first:stop].tolist(), first):
+                if other not in self.distances:
+                    self.distances[other] = distance + 1
+                    self.branches[spin].append(Link(slot, other))
+                    queue.append(other)
+                elif self.distances[other] > distance:
+                    self.ghosts[spin].append(Link(slot, other))
+                    self.pins[other] = _whole_paths(self.layers(other))
+                elif self.distances[other] == distance > 0:
+                    between_equals[spin].append(Link(slot, other))
+        self._cut(between_equals)
+        self.uses = Counter(self.pins.keys())
+        self.uses.update(link.other for links in self.ghosts.values() for link in links)
+
+    def layers(self, spin: int) -> int:
+        """The length of its paths. For the pair's own spins, this is one too many."""
+        return self._depth + 1 - self.distances[spin]
+
+    def _cut(self, links: dict[int, list[Link]]) -> None:
+        """Pin few spins: those that are pinned anyway, and then those with the most such links."""
+        order = sorted(links, key=lambda spin: (spin not in self.pins, -len(links[spin])))
+        for rank, spin in enumerate(order):
+            for link in links[spin]:
+                if link.other not in order[:rank]:
+                    self.ghosts[link.other].append(Link(link.slot, spin))
+                    self.pins.setdefault(spin, _all_but_the_last_layer(self.layers(spin)))
+
+
+def _whole_paths(layers: int) -> Indices:
+    """A spin that is not measured ends on the diagonal, in its entry 0 or 3."""
+    paths = (np.arange(0, 4**layers, 4)[:, None] + [0, 3]).ravel()
+    return np.stack([paths, paths + 1])
+
+
+def _all_but_the_last_layer(layers: int) -> Indices:
+    """That is enough for an edge between spins at one distance, which has one layer less."""
+    paths = np.arange(0, 4**layers, 4)
+    return np.stack([paths, paths + 4])

@@ -1,0 +1,141 @@
+"""Expectations as sums over each spin's paths, by messages that run towards each term.
+
+A spin's *path* says which entry of its density matrix it is in during each layer's ZZ rotations. A
+path over q layers is a number below 4^q, with the first layer as its leading digit. A spin weighs
+its paths by its steps' matrix elements, and an edge weighs a pair of paths by a phase K(a, b)::
+
+    M_{u→v}(b) = Σ_a K_uv(a, b) · f_u(a) · Π_{w ≠ v} M_{w→u}(a)
+
+A spin at distance d from the term needs only p + 1 − d layers, because the later ones cancel.
+K depends only on a XOR b, so the Walsh–Hadamard transform makes it diagonal.
+
+This module evaluates tables, and `plan` writes them. They are the same code for trees and cycles.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+from scipy.linalg import hadamard
+
+from pl_bpsp.analytic.deep.layers import READINGS, Layers, like, read_before
+from pl_bpsp.analytic.fusion import unfused
+from pl_bpsp.analytic.products import RowProducts, appended
+from pl_bpsp.problem.adjacency import Indices
+
+_LARGEST_MATRIX = 64
+
+
+class Level(NamedTuple):
+    """The messages of one round. Each is a sum of *rows*, and a row is a function on paths.
+
+    Attributes:
+        weights: For each row, which spin's weights it has. One past the last means all ones.
+        spans: Shape (2, rows). A row is zero outside ``spans[0] <= path < spans[1]``.
+        children: For each row, the previous round's messages that it is multiplied by.
+        messages: For each row, the message that it is added to.
+        edges: For each message, the edge that it crosses. m stands for one with θ = 0.
+    """
+
+    weights: Indices
+    spans: Indices
+    children: RowProducts
+    messages: Indices
+    edges: Indices
+
+    def summed(self, weights: Array, incoming: Array) -> Array:
+        """Shape (messages, paths), before the edge is crossed."""
+        paths = jnp.arange(weights.shape[1])
+        inside = (self.spans[0, :, None] <= paths) & (paths < self.spans[1, :, None])
+        own = jnp.where(inside, appended(weights, 1)[self.weights], 0)
+        children = self.children.multiply(incoming)[..., None]
+        # The children's paths are as long as the row's, or they lack its last layer.
+        by_child_path = own.reshape(*children.shape[:2], len(paths) // children.shape[1])
+        rows = (by_child_path * children).reshape(own.shape)
+        if len(rows) == len(self.edges):
+            return rows
+        return jax.ops.segment_sum(rows, self.messages, len(self.edges), indices_are_sorted=True)
+
+
+class Messages(NamedTuple):
+    """All that is needed to evaluate some terms at one depth.
+
+    Attributes:
+        levels: The p rounds.
+        near: Each term's first spin. Its messages cross the term's edge.
+        far: Each term's second spin, with a message for each of `near`'s.
+        terms: For each of those, the term that it belongs to.
+        paulis: The Paulis in use. The `weights` of `near` and `far` are `Terms.readings`.
+        sums: A zero for each term, to add its messages to.
+    """
+
+    levels: tuple[Level, ...]
+    near: Level
+    far: Level
+    terms: Indices
+    paulis: Indices
+    sums: NDArray[np.float32]
+
+    @property
+    def size(self) -> int:
+        """The numbers in all rows, which time and memory are proportional to."""
+        of_rounds = sum(len(level.weights) * 4**q for q, level in enumerate(self.levels, 1))
+        return of_rounds + (len(self.near.weights) + len(self.far.weights)) * 4 ** len(self.levels)
+
+    def expectations(self, layers: Layers) -> Array:
+        steps = unfused(lambda layers: layers.superoperators, layers)
+        spectra = unfused(_spectra, layers.theta)
+        trace = like(steps, READINGS[0])
+        weights = jnp.full((steps.shape[1], 4), 0.5, steps.dtype)
+        incoming = jnp.zeros((0, 1), steps.dtype)
+        for layer, level in enumerate(self.levels):
+            if layer:
+                weights = _longer(weights, steps[layer - 1])
+            beliefs = level.summed(_closed(weights, trace), incoming)
+            incoming = _sent(beliefs, spectra[: layer + 1, level.edges])
+        measured = _closed(weights, read_before(steps[-1], self.paulis))
+        weights = measured.reshape(-1, weights.shape[1])
+        near = _sent(self.near.summed(weights, incoming), spectra[:, self.near.edges])
+        values = jnp.sum(near * self.far.summed(weights, incoming), axis=1).real
+        return jnp.asarray(self.sums, values.dtype).at[self.terms].add(values)
+
+
+def _longer(weights: Array, steps: Array) -> Array:
+    """Each spin's weights on paths of one more layer."""
+    n_spins = len(weights)
+    return (weights.reshape(n_spins, -1, 4, 1) * steps.swapaxes(1, 2)[:, None]).reshape(n_spins, -1)
+
+
+def _closed(weights: Array, reading: Array) -> Array:
+    """The weights times a reading of the last layer's state."""
+    product = weights.reshape(len(weights), -1, 4) * reading
+    return product.reshape(*product.shape[:-2], weights.shape[1])
+
+
+def _spectra(theta: Array) -> Array:
+    """Shape (p, m + 1, 4): each layer's factor of K in the Walsh–Hadamard basis."""
+    theta = jnp.pad(theta, [(0, 0), (0, 1)])
+    cos, sin = jnp.cos(theta), jnp.sin(theta)
+    return jnp.stack([1 + cos, 1j * sin, -1j * sin, 1 - cos], axis=-1) / 2
+
+
+def _sent(beliefs: Array, spectra: Array) -> Array:
+    spectrum = reduce(
+        lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), 4 * a.shape[1]), spectra
+    )
+    return _transformed(spectrum * _transformed(beliefs))
+
+
+def _transformed(rows: Array) -> Array:
+    """The Walsh–Hadamard transform of each row, by products with small matrices."""
+    n_rows, size = rows.shape
+    if size <= _LARGEST_MATRIX:
+        return rows @ hadamard(size, rows.dtype)
+    low = 2 ** (size.bit_length() // 2)
+    rows = _transformed(rows.reshape(-1, low)).reshape(n_rows, size // low, low)
+    rows = _transformed(rows.swapaxes(1, 2).reshape(-1, size // low))
+    return rows.reshape(n_rows, low, size // low).swapaxes(1, 2).reshape(n_rows, size)

@@ -1,0 +1,114 @@
+"""Read a tape as layers of ZZ rotations and single-qubit operations, or say why it is not."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Channel, Operator
+
+from pl_bpsp.analytic.deep.layers import Layers, like, unitaries
+from pl_bpsp.analytic.deep.operators import followed_by, is_step
+from pl_bpsp.analytic.formula import on_every_spin
+from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.circuits.spellings import DIAGONAL, plainly
+from pl_bpsp.circuits.templates import PaintShopLayers
+from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
+from pl_bpsp.errors import InputError
+from pl_bpsp.problem.adjacency import Indices
+
+_COMMUTING_WITH_ZZ = {*DIAGONAL, "PhaseFlip", "PhaseDamping"}
+
+
+class UnsupportedCircuitError(InputError, qml.exceptions.DeviceError):
+    """The device does not cover this tape. It is PennyLane's `DeviceError` too."""
+
+
+def refuse(reason: str, other_device: str = LIGHTNING) -> NoReturn:
+    raise UnsupportedCircuitError(
+        f"{CLOSED_FORM} runs a few layers of ZZ rotations and single-qubit operations, and returns "
+        f"exact expectations of Pauli terms on one or two wires; {reason}. "
+        f"Use a device such as {other_device} for that"
+    )
+
+
+class Layering:
+    """Puts each gate into its earliest possible layer. Qubits are numbered as in `wires`."""
+
+    def __init__(self, operations: list[Operator], wires: list[Hashable]) -> None:
+        self.qubits = {wire: qubit for qubit, wire in enumerate(wires)}
+        self._is_fresh = np.ones(len(wires), bool)
+        self._layer = np.zeros(len(wires), int)
+        self._has_left_layer = np.zeros(len(wires), bool)  # Its next ZZ belongs to a later one.
+        self._zz_places: list[tuple[int, int, int]] = []
+        self._thetas: list[Tensor] = []
+        self._templates: list[tuple[Indices, PaintShopLayers]] = []
+        self._singles: dict[tuple[int, int], list[Operator]] = defaultdict(list)
+        with qml.QueuingManager.stop_recording():
+            for operation in plainly(operations):
+                self._read(operation, operation.name)
+            self._start_at_zero(np.flatnonzero(self._is_fresh).tolist())
+
+    def _read(self, operation: Operator, name: str) -> None:
+        qubits = [self.qubits[wire] for wire in operation.wires]
+        if isinstance(operation, PaintShopLayers) and self._is_fresh[qubits].all():
+            self._templates.append((np.array(qubits), operation))
+            self._is_fresh[qubits], self._has_left_layer[qubits] = False, True
+            self._layer[qubits] = operation.depth - 1
+        elif operation.name == "Hadamard" and self._is_fresh[qubits[0]]:
+            self._is_fresh[qubits[0]] = False
+        elif operation.name == "IsingZZ":
+            self._start_at_zero(qubits)
+            layer = max(self._layer[qubit] + self._has_left_layer[qubit] for qubit in qubits)
+            self._layer[qubits], self._has_left_layer[qubits] = layer, False
+            self._zz_places.append((layer, min(qubits), max(qubits)))
+            self._thetas.append(operation.data[0])
+        elif is_step(operation):
+            self._start_at_zero(qubits)
+            self._add_single(qubits[0], operation)
+        elif operation.has_decomposition and not isinstance(operation, qml.CNOT):
+            for part in plainly(operation.decomposition()):
+                self._read(part, name)
+        else:
+            device = "default.mixed" if isinstance(operation, Channel) else LIGHTNING
+            refuse(f"it cannot run {name} on wires {operation.wires.tolist()[:8]}", device)
+
+    def _start_at_zero(self, qubits: list[int]) -> None:
+        """Layers start from |+⟩, and a qubit that had no Hadamard first is |0⟩ = H|+⟩."""
+        for qubit in qubits:
+            if self._is_fresh[qubit]:
+                self._is_fresh[qubit] = False
+                self._add_single(qubit, qml.Hadamard(0))
+
+    def _add_single(self, qubit: int, operation: Operator) -> None:
+        self._singles[self._layer[qubit], qubit].append(operation)
+        self._has_left_layer[qubit] |= operation.name not in _COMMUTING_WITH_ZZ
+
+    def layers(self) -> tuple[Indices, Layers]:
+        """The edges, each of them once, and the circuit on them."""
+        depth, n_qubits = self._layer.max(initial=0) + 1, len(self.qubits)
+        places = [np.array(self._zz_places, int).reshape(-1, 3)]
+        thetas = [jnp.array(self._thetas) * 1.0] if self._thetas else []
+        for qubits, template in self._templates:
+            pairs = np.sort(qubits[template.model.edges], axis=1)
+            places += [np.insert(pairs, 0, layer, axis=1) for layer in range(template.depth)]
+            thetas.append(jnp.ravel(template.gate_angles().zz))
+        layer, u, v = np.concatenate(places).T
+        keys, edge = np.unique(u * n_qubits + v, return_inverse=True)
+        given = jnp.concatenate(thetas) if thetas else jnp.zeros(0)
+        theta = jnp.zeros((depth, len(keys)), given.dtype).at[layer, edge].add(given)
+
+        steps = jnp.tile(like(theta, np.eye(2)), (depth, n_qubits, 1, 1))
+        for qubits, template in self._templates:
+            steps = steps.at[: template.depth, qubits].set(like(theta, _steps_of(template)))
+        edges = np.column_stack(np.divmod(keys, n_qubits))
+        return edges, Layers(theta, followed_by(steps, self._singles))
+
+
+def _steps_of(template: PaintShopLayers) -> Tensor:
+    gates, model = template.gate_angles(), template.model
+    if gates.rz is not None:
+        gates = gates._replace(rz=on_every_spin(gates.rz.T, model.field_spins, model.n_spins).T)
+    return unitaries(gates)
