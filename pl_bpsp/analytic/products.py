@@ -3,6 +3,8 @@
 The first axis of an array runs over the factors. Any further axes are a batch.
 """
 
+import operator
+from functools import reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,8 +41,15 @@ class RowProducts(NamedTuple):
 
     def multiply(self, factors: Tensor) -> Tensor:
         xp, padded = namespace(factors), appended(factors, 1)
-        products = [xp.prod(padded[table], axis=0) for table in self.tables]
+        products = [_product(padded, table) for table in self.tables]
         return products[0] if self.order is None else xp.concatenate(products)[self.order]
+
+
+def _product(factors: Tensor, table: Indices) -> Tensor:
+    if len(table) > 4:
+        return namespace(factors).prod(factors[table], axis=0)
+    # Written out, it is faster for JAX to differentiate.
+    return reduce(operator.mul, (factors[columns] for columns in table))
 
 
 def tree_levels(leaves: Indices, factors: Tensor) -> list[Tensor]:

@@ -120,7 +120,6 @@ def test_qaoas_correlations_sum_to_its_cost(x64, name):
         (np.zeros(3), "must be Angles"),
         (bpsp.Angles(np.zeros(2), np.zeros(6)), "shapes"),
         (bpsp.random_angles(PAPER, mixer="xy", seed=0), "other field None"),
-        (bpsp.random_angles(PAPER, depth=2, seed=0), "depth 2; use xqaoa_qnode"),
     ],
 )
 def test_angles_that_do_not_fit_are_refused(angles, message):

@@ -12,7 +12,6 @@ K depends only on a XOR b, so the Walsh–Hadamard transform makes it diagonal.
 This module evaluates tables, and `plan` writes them. They are the same code for trees and cycles.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -27,7 +26,12 @@ from pl_bpsp.analytic.fusion import unfused
 from pl_bpsp.analytic.products import RowProducts, appended
 from pl_bpsp.problem.adjacency import Indices
 
-_LARGEST_MATRIX = 64
+_LAYERS_AT_ONCE = 3
+
+
+def effective_rows(n_rows: int, n_children: int) -> int:
+    """A row with more children than a line's spin has neighbours costs as much as several rows."""
+    return max(n_rows, n_children // 4)
 
 
 class Level(NamedTuple):
@@ -83,8 +87,12 @@ class Messages(NamedTuple):
     @property
     def size(self) -> int:
         """The numbers in all rows, which time and memory are proportional to."""
-        of_rounds = sum(len(level.weights) * 4**q for q, level in enumerate(self.levels, 1))
-        return of_rounds + (len(self.near.weights) + len(self.far.weights)) * 4 ** len(self.levels)
+        depth = len(self.levels)
+        lengths = [*range(1, depth + 1), depth, depth]
+        return sum(
+            4**length * effective_rows(len(level.weights), sum(map(np.size, level.children.tables)))
+            for length, level in zip(lengths, [*self.levels, self.near, self.far], strict=True)
+        )
 
     def expectations(self, layers: Layers) -> Array:
         steps = unfused(lambda layers: layers.superoperators, layers)
@@ -124,18 +132,26 @@ def _spectra(theta: Array) -> Array:
 
 
 def _sent(beliefs: Array, spectra: Array) -> Array:
-    spectrum = reduce(
-        lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), 4 * a.shape[1]), spectra
-    )
-    return _transformed(spectrum * _transformed(beliefs))
+    """Σ_a K(a, b) · belief(a). K is a product over layers, so long paths go in two halves."""
+    if len(spectra) <= _LAYERS_AT_ONCE:
+        return _convolved(beliefs[:, None], spectra)[:, 0]
+    early, late = jnp.split(spectra, [len(spectra) // 2])
+    halves = beliefs.reshape(len(beliefs), 4 ** len(early), 4 ** len(late))
+    halves = _convolved(_convolved(halves, late).swapaxes(1, 2), early)
+    return halves.swapaxes(1, 2).reshape(beliefs.shape)
 
 
-def _transformed(rows: Array) -> Array:
-    """The Walsh–Hadamard transform of each row, by products with small matrices."""
-    n_rows, size = rows.shape
-    if size <= _LARGEST_MATRIX:
-        return rows @ hadamard(size, rows.dtype)
-    low = 2 ** (size.bit_length() // 2)
-    rows = _transformed(rows.reshape(-1, low)).reshape(n_rows, size // low, low)
-    rows = _transformed(rows.swapaxes(1, 2).reshape(-1, size // low))
-    return rows.reshape(n_rows, low, size // low).swapaxes(1, 2).reshape(n_rows, size)
+def _convolved(values: Array, spectra: Array) -> Array:
+    """Along the last axis of an array of the shape (messages, any, paths)."""
+    spectrum = spectra[0]
+    for later in spectra[1:]:
+        spectrum = (spectrum[:, :, None] * later[:, None]).reshape(
+            len(later), 4 * spectrum.shape[1]
+        )
+    return _walsh_hadamard(spectrum[:, None] * _walsh_hadamard(values))
+
+
+def _walsh_hadamard(values: Array) -> Array:
+    # Two real products are much faster than one complex product.
+    matrix = hadamard(values.shape[-1], values.real.dtype)
+    return jax.lax.complex(values.real @ matrix, values.imag @ matrix)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pl_bpsp.analytic.deep.cycles import Cone, cyclic_pairs
 from pl_bpsp.analytic.deep.layers import Terms
-from pl_bpsp.analytic.deep.messages import Level, Messages
+from pl_bpsp.analytic.deep.messages import Level, Messages, effective_rows
 from pl_bpsp.analytic.products import RowProducts
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
@@ -99,8 +99,7 @@ class Planner:
         return Messages(levels, near, far, np.concatenate(self._terms), self._paulis, sums)
 
     def _reserve(self, table: _Table, n_rows: int, n_children: int) -> None:
-        # A row with more children than a line's three costs as much as several rows.
-        self._room -= table.n_paths * max(n_rows, n_children // 3)
+        self._room -= table.n_paths * effective_rows(n_rows, n_children)
         if self._room < 0:
             what = "exact messages" if self._is_at_cycles else "messages"
             raise UnaffordableError(
