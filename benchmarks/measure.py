@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 
 import jax
+import numpy as np
+from scipy import stats
 
 import pl_bpsp as bpsp
 
@@ -90,3 +92,9 @@ def solve_each(instances, method):
 
 def mean_ratio(results):
     return statistics.mean(result.ratio for result in results)
+
+
+def interval(values, digits=4):
+    """The mean of independent values, and half the width of its 95% interval."""
+    width = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    return f"{np.mean(values):.{digits}f} ± {width:.{digits}f}"
