@@ -45,6 +45,7 @@ from .methods.classical import RecursiveStarGreedy as RecursiveStarGreedy
 from .methods.classical import RedFirst as RedFirst
 from .methods.classical import SimulatedAnnealing as SimulatedAnnealing
 from .methods.exchange import Exchange as Exchange
+from .methods.goemans_williamson import GoemansWilliamson as GoemansWilliamson
 from .methods.local_search import LocalSearch as LocalSearch
 from .methods.reading_out import read_out as read_out
 from .methods.rqaoa import RQAOA as RQAOA

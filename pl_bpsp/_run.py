@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
@@ -55,7 +55,9 @@ def promises_repeatability(run: Run) -> bool:
 
 
 def interruptibly(
-    call: Callable[[], _Outcome], stop: Callable[[], object] | None = None
+    call: Callable[[], _Outcome],
+    stop: Callable[[], object] | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> _Outcome:
     """Wait for a long native call from another thread, because it would hold Ctrl-C back."""
     outcome: Future[_Outcome] = Future()
@@ -69,6 +71,8 @@ def interruptibly(
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     try:
+        while not wait([outcome], timeout=0.1).done:
+            meanwhile()
         return outcome.result()
     finally:
         while stop and thread.is_alive():

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 def anneal(model: IsingModel, sweeps: int, seed: int) -> Spins:
     """One read, on the sampler's default schedule."""
     samplers = import_optional("dwave.samplers", "dwave-samplers", "simulated annealing")
-    if not (
-        len(model.edges) or model.fields.any()
-    ):  # The sampler warns that it has no temperature scale.
+    if not (len(model.edges) or model.fields.any()):  # The sampler would have no scale, and warn.
         return np.ones(model.n_spins, dtype=np.int64)
     sampler, problem = samplers.SimulatedAnnealingSampler(), quadratic_model(normalised(model))
     reads = interruptibly(lambda: sampler.sample(problem, num_sweeps=sweeps, seed=seed))

@@ -6,7 +6,6 @@ Fields become edges to one more spin.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -18,6 +17,7 @@ from ortools.sat.python import cp_model
 
 from pl_bpsp._machine import check_memory
 from pl_bpsp.classical.cp_sat import run_solver
+from pl_bpsp.classical.deadline import Deadline
 from pl_bpsp.classical.heuristics import recursive_star_greedy
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of
 from pl_bpsp.problem.ising import from_extra_spin, without_fields
@@ -29,7 +29,7 @@ _BYTES_PER_EDGE = 20_000
 _COST_BITS = 44  # Of the sum of all costs. The solver reports its bound as a float64.
 
 
-def maximum_cut(instance: Problem, time_limit: float, seed: int) -> tuple[Spins, float]:
+def maximum_cut(instance: Problem, deadline: Deadline, seed: int) -> tuple[Spins, float]:
     """The best spins found in the time, and a lower bound on their swaps or energy.
 
     The search has a heuristic's spins to beat, so there is always an answer.
@@ -41,13 +41,12 @@ def maximum_cut(instance: Problem, time_limit: float, seed: int) -> tuple[Spins,
         _BYTES_PER_EDGE * len(model.edges),
         "use SimulatedAnnealing or XQAOA",
     )
-    deadline = time.monotonic() + time_limit
     if isinstance(instance, Instance):
         spins = recursive_star_greedy(instance)
     else:
         spins = from_extra_spin(original, _one_by_one(model))
     costs, unit = _whole_costs(model)
-    found, least_loss = _search(model, costs, seed, deadline, deadline - time_limit / 2)
+    found, least_loss = _search(model, costs, seed, deadline)
     if found is not None:
         spins = min(from_extra_spin(original, found), spins, key=original.energy)
         if _loss(model, costs, found) == least_loss:
@@ -78,7 +77,7 @@ def _one_by_one(model: IsingModel) -> Spins:
 
 
 def _search(
-    model: IsingModel, costs: NDArray[np.int64], seed: int, deadline: float, half_time: float
+    model: IsingModel, costs: NDArray[np.int64], seed: int, deadline: Deadline
 ) -> tuple[Spins | None, int]:
     """The spins with the least loss that CP-SAT finds, and its bound on that loss."""
     problem: Any = cp_model.CpModel()
@@ -86,14 +85,14 @@ def _search(
     problem.add(sides[0] == 0)
     frustrated = {}
     for (u, v), weight in zip(model.edges.tolist(), model.weights.tolist(), strict=True):
-        if time.monotonic() > deadline:
+        if deadline.has_passed():
             return None, 0
         frustrated[u, v] = differ = problem.new_bool_var("")
         a, b = sides[u], ~sides[v] if weight > 0 else sides[v]
         # As clauses, unlike as an XOR, these reach the linear relaxation.
         for clause in ([differ, a, ~b], [differ, ~a, b], [~differ, a, b], [~differ, ~a, ~b]):
             problem.add_bool_or(clause)
-    for cycle in islice(_frustrated_cycles(model, half_time), _MOST_CYCLES):
+    for cycle in islice(_frustrated_cycles(model, deadline), _MOST_CYCLES):
         problem.add_bool_or([frustrated[edge] for edge in cycle])
     problem.minimize(cp_model.LinearExpr.weighted_sum(list(frustrated.values()), costs.tolist()))
 
@@ -101,7 +100,7 @@ def _search(
     return value and np.array([-1 if value(side) else 1 for side in sides]), bound
 
 
-def _frustrated_cycles(model: IsingModel, deadline: float) -> Iterator[list[tuple[int, int]]]:
+def _frustrated_cycles(model: IsingModel, deadline: Deadline) -> Iterator[list[tuple[int, int]]]:
     """Short cycles with an odd number of positive edges. Every cut frustrates an edge of each."""
     if model.n_spins > _MOST_SPINS_FOR_CYCLES:
         return
@@ -112,7 +111,7 @@ def _frustrated_cycles(model: IsingModel, deadline: float) -> Iterator[list[tupl
     branches = max(3.0, model.edges.size / model.n_spins - 1)
     longest = max(3, round(_LONGEST_CYCLE * math.log(3, branches)))
     for cycle in nx.chordless_cycles(graph, length_bound=longest):
-        if time.monotonic() > deadline:
+        if deadline.share_used() > 0.5:  # The search needs the other half.
             return
         edges = [(min(pair), max(pair)) for pair in nx.utils.pairwise(cycle, cyclic=True)]
         if sum(graph.edges[edge]["is_positive"] for edge in edges) % 2:

@@ -1,12 +1,12 @@
 """A real line by the greedy rule, and its optimum by CP-SAT."""
 
-import time
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from pl_bpsp._machine import check_memory
+from pl_bpsp.classical.deadline import Deadline
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import count_swaps
 from pl_bpsp.problem.orders import Demand, Paint
@@ -39,13 +39,13 @@ def _better(demand: Demand, *paints: Paint) -> Paint:
     return min(paints, key=lambda paint: (demand.excess(paint), count_swaps(paint)))
 
 
-def optimum(demand: Demand, time_limit: float, seed: int) -> tuple[Paint, int]:
+def optimum(demand: Demand, deadline: Deadline, seed: int) -> tuple[Paint, int]:
     """The best colours found in the time, which may break the limit, and a lower bound."""
     from ortools.sat.python import cp_model
 
     from pl_bpsp.classical.cp_sat import run_solver
 
-    deadline, start = time.monotonic() + time_limit, best_at_hand(demand)
+    start = best_at_hand(demand)
     is_allowed = demand.is_allowed[demand.models]
     needed = _BYTES_PER_CHOICE * int(is_allowed.sum())
     check_memory(f"Exact on {len(start):,} cars", needed, "use LocalSearch")
@@ -53,7 +53,7 @@ def optimum(demand: Demand, time_limit: float, seed: int) -> tuple[Paint, int]:
     takes = [{c: problem.new_bool_var("") for c in np.flatnonzero(row)} for row in is_allowed]
     takers, openings = defaultdict(list), defaultdict(list)
     for car, choices in enumerate(takes):
-        if time.monotonic() > deadline:
+        if deadline.has_passed():
             return start, 0
         problem.add_exactly_one(choices.values())
         for colour, choice in choices.items():

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from pl_bpsp import __version__
 from pl_bpsp.cli import instances, solve, sweeps
 from pl_bpsp.cli.console import tell
+from pl_bpsp.cli.examples import EXAMPLES, epilogue
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import BPSPError, DeviceFailureError, InputError
 
@@ -19,7 +20,9 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # A flag that is added later must not break a script that abbreviates another.
-        super().__init__(allow_abbrev=False, **options)
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{scrub(message)}; see `{self.prog} --help`")
@@ -31,6 +34,9 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (solve, instances, sweeps):
         module.add_commands(commands)
+    for name, lines in EXAMPLES.items():
+        commands.choices[name].epilog = epilogue(*lines)
+    parser.epilog = epilogue(*EXAMPLES["solve"][:2], "solve --help")
     return parser
 
 

@@ -30,14 +30,16 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("n_models", type=int, metavar="N", help="the number of models")
     parser.add_argument("--cars", type=int, help="write a table of orders with this many cars")
     parser.add_argument(
-        "--colours", type=int, help="for --cars: the number of colours; by default 2"
+        "--colours", type=int, help="for --cars: the number of colours (default: 2)"
     )
-    parser.add_argument("--seed", type=int, help="the first instance's seed; the next adds one")
+    parser.add_argument(
+        "--seed", type=int, help="the first instance's seed; the next adds one (default: drawn)"
+    )
     parser.add_argument(
         "--instances", type=int, metavar="K", help="write K files into the folder --out"
     )
     parser.add_argument(
-        "--out", help="a file, or a folder for --instances; by default standard output"
+        "--out", help="a file, or a folder for --instances (default: standard output)"
     )
 
     parser = commands.add_parser("check", help="validate an instance, or recount a plan")
@@ -54,11 +56,11 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(command=_export)
     source.add_source(parser)
     parser.add_argument("--format", required=True, choices=[*_EXPORTS, "qasm"])
-    parser.add_argument("--out", help="by default standard output")
+    parser.add_argument("--out", help="a file (default: standard output)")
     parser.add_argument(
         "--method",
         choices=["xqaoa", "qaoa"],
-        help="whose circuit to train for qasm; by default a stored result's own, or else xqaoa",
+        help="whose circuit to train for qasm (default: a stored result's own, or else xqaoa)",
     )
     add_method_flags(parser)
 

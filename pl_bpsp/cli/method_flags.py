@@ -4,6 +4,7 @@ import argparse
 import ast
 import json
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
@@ -21,36 +22,54 @@ from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.mean_field import MeanField
 
 FLAGS = {
-    "mixer": "xqaoa: x=y, xy, y or x",
-    "depth": "xqaoa, qaoa: the number of layers",
-    "approximation": "xqaoa, qaoa: tree, to ignore the cycles in light cones above depth 1",
-    "training": f"xqaoa, qaoa: {', '.join(TRAININGS)}",
-    "restarts": "xqaoa, qaoa, simulated-annealing, local-search: runs to keep the best of",
-    "freeze": "xqaoa, qaoa: groups of angles not to train, such as gamma",
-    "steps": "any training: its steps",
-    "step_size": "annealed, parameter-shift, spsa: the step size",
-    "momentum": "annealed: the momentum",
-    "temperature": "annealed: FIRST,LAST",
-    "field": "annealed: the transverse field, FIRST,LAST",
-    "memory": "lbfgs: past steps that model the curvature",
-    "tolerance": "lbfgs: the gradient norm at which to stop",
-    "perturbation": "spsa: how far the angles are moved",
-    "cutoff": "rqaoa: spins left to brute force",
-    "time_limit": "exact: seconds",
-    "sweeps": "simulated-annealing, local-search: updates of each spin or car",
-    "rounds": "an Ising method on orders: how many models of exchanges it solves",
-    "max_qubits": "an Ising method on orders: the most spins in a round",
-    "device": "xqaoa, qaoa, rqaoa: a PennyLane device; see `pl-bpsp devices`",
+    "mixer": "x=y, xy, y or x",
+    "depth": "the number of layers",
+    "approximation": "tree ignores the cycles in light cones above depth 1",
+    "training": ", ".join(TRAININGS),
+    "restarts": "runs to keep the best of; xqaoa's default depends on its training",
+    "freeze": "groups of angles not to train, such as gamma",
+    "steps": "the steps of a training",
+    "step_size": "the size of a training's steps",
+    "momentum": "the share of a step that carries over to the next",
+    "temperature": "FIRST,LAST: the strength of the noise",
+    "field": "FIRST,LAST: the transverse field",
+    "memory": "past steps that model the curvature",
+    "tolerance": "the gradient norm at which to stop",
+    "perturbation": "how far the angles are moved",
+    "cutoff": "spins left to brute force",
+    "time_limit": "in seconds",
+    "sweeps": "updates of each spin or car",
+    "rank": "the entries of each spin's vector",
+    "rounds": "for orders: how many rounds of exchanges to solve",
+    "max_qubits": "for orders: the most spins in a round",
+    "device": "a PennyLane device; see `pl-bpsp devices`",
     "shots": "for each circuit, or none for exact expectations",
     "shot_budget": "the most shots for the whole run",
 }
 
 
+def _defaults(setting: str, owners: dict[str, Any]) -> str:
+    """Which methods and trainings have this setting, grouped by their default for it."""
+    by_default = defaultdict(list)
+    for name, owner in owners.items():
+        if setting in {field.name for field in fields(owner)}:
+            value = getattr(owner, setting)
+            if isinstance(value, tuple):
+                value = ",".join(map(str, value))
+            by_default[getattr(value, "name", value) or "none"].append(name)
+    return "; ".join(f"{text} for {', '.join(names)}" for text, names in by_default.items())
+
+
 def add_method_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method settings")
+    owners = {name: kind() for name, kind in (METHODS | METHODS_FOR_ORDERS | TRAININGS).items()}
     for name, description in FLAGS.items():
         group.add_argument(
-            _flag(name), type=as_data, default=argparse.SUPPRESS, metavar="VALUE", help=description
+            _flag(name),
+            type=as_data,
+            default=argparse.SUPPRESS,
+            metavar="VALUE",
+            help=f"{description} (default: {_defaults(name, owners)})",
         )
     group.add_argument(
         "--device-option",

@@ -26,10 +26,10 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--method",
         metavar="NAME",
-        help=f"{', '.join(METHODS)}; by default xqaoa. For orders: local-search (the default), "
+        help=f"{', '.join(METHODS)} (default: xqaoa). For orders: local-search (the default), "
         "greedy, exact, or another of these, which then solves rounds of exchanges",
     )
-    parser.add_argument("--threads", type=int, help="the most threads to use")
+    parser.add_argument("--threads", type=int, help="the most to use (default: all cores)")
     parser.add_argument("--dry-run", action="store_true", help="report what a device would be sent")
     parser.add_argument(
         "--checkpoint", metavar="FILE", help="keep a device's jobs there; the same command resumes"
@@ -38,7 +38,10 @@ def add_commands(commands: Any) -> None:
     group.add_argument("--json", action="store_true", help="print the whole result as JSON")
     group.add_argument("--out", metavar="PLAN", help="write a plan: .csv, .tsv, .xlsx or .json")
     group.add_argument(
-        "--colours", default=",".join(plans.COLOURS), metavar="A,B", help="the plan's colours"
+        "--colours",
+        default=",".join(plans.COLOURS),
+        metavar="A,B",
+        help="the plan's colours (default: %(default)s)",
     )
     group.add_argument("--save", metavar="RESULT", help="write the JSON of --json to a file")
     group.add_argument("--plot", metavar="PICTURE", help="draw the result: .png, .svg or .pdf")

@@ -40,7 +40,9 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         help="cars as text, CSV, TSV, xlsx, JSON or YAML; Gset or dimod; - is standard input",
     )
     parser.add_argument("--random", type=int, metavar="N", help="a random line of N models instead")
-    parser.add_argument("--seed", type=int, help="fixes the method, and the line under --random")
+    parser.add_argument(
+        "--seed", type=int, help="fixes the method, and the line under --random (default: drawn)"
+    )
     add_file_flags(parser)
 
 

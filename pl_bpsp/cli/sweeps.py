@@ -6,6 +6,7 @@ from typing import Any
 
 from pl_bpsp.cli import console
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods
+from pl_bpsp.cli.reporting import narrow_report
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.sweeps.engine import sweep
@@ -26,14 +27,16 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--preset", choices=PRESETS, help="sizes, instances and methods; flags override it"
     )
-    parser.add_argument("--methods", help="such as greedy,xqaoa,xqaoa:training=lbfgs:restarts=10")
-    parser.add_argument("--sizes", type=_sizes, help="of random instances, such as 128,256")
     parser.add_argument(
-        "--instances", type=int, help="random instances of each size; by default 10"
+        "--methods", help="such as greedy,xqaoa:training=lbfgs:restarts=10 (default: xqaoa)"
     )
+    parser.add_argument("--sizes", type=_sizes, help="of random instances, such as 128,256")
+    parser.add_argument("--instances", type=int, help="random instances of each size (default: 10)")
     parser.add_argument("--folder", help="a folder of lines, edge lists or dimod models")
-    parser.add_argument("--seed", type=int, default=0, help="by default 0")
-    parser.add_argument("--workers", type=int, help="local processes; by default one for each core")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="fixes instances and methods (default: 0)"
+    )
+    parser.add_argument("--workers", type=int, help="local processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
     add_method_flags(parser)
 
@@ -87,9 +90,12 @@ def _report(options: argparse.Namespace) -> None:
     groups = grouped(rows)
     if options.plots and not groups:
         raise InputError("--plots draws the paper's figures, which need lines; these are models")
-    tables = filter(None, [summary_table(groups), models_table(rows)])
-    as_text = (lambda t: csv_bytes(t).decode("utf-8-sig")) if options.csv else console.aligned
-    console.emit("\n".join(map(as_text, tables)))
+    of_lines, of_models = summary_table(groups), models_table(rows)
+    if options.csv:
+        texts = [csv_bytes(table).decode("utf-8-sig") for table in (of_lines, of_models) if table]
+    else:
+        texts = narrow_report(of_lines, of_models)
+    console.emit("\n".join(texts))
     if options.plots:
         from pl_bpsp.sweeps.figures import save_figures
 

@@ -8,6 +8,7 @@ from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
 from pl_bpsp.classical import heuristics, orders
 from pl_bpsp.classical.annealing import anneal
+from pl_bpsp.classical.deadline import Deadline
 from pl_bpsp.problem import Problem, Spins, energy_of, line_of, model_of
 from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, named
 from pl_bpsp.records.plan import Painting
@@ -80,14 +81,15 @@ class Exact:
 
     def colour(self, instance: Problem | Orders, run: Run) -> Solution | Painting:
         """The hook that `solve` calls."""
-        if isinstance(instance, Orders):
-            demand = demand_of(instance, "Exact")
-            paint, least = orders.optimum(demand, self.time_limit, _small_seed(run.seed))
-            check_within_limit(demand, paint, "Exact", "raise time_limit, or use LocalSearch")
-            return Painting(colours=named(instance, paint), lower_bound=least)
         from pl_bpsp.classical.exact import maximum_cut
 
-        spins, bound = maximum_cut(instance, self.time_limit, _small_seed(run.seed))
+        deadline, seed = Deadline(self.time_limit, run), _small_seed(run.seed)
+        if isinstance(instance, Orders):
+            demand = demand_of(instance, "Exact")
+            paint, least = orders.optimum(demand, deadline, seed)
+            check_within_limit(demand, paint, "Exact", "raise time_limit, or use LocalSearch")
+            return Painting(colours=named(instance, paint), lower_bound=least)
+        spins, bound = maximum_cut(instance, deadline, seed)
         is_reached = energy_of(instance, spins) == bound
         return Solution(spins=spins, lower_bound=bound, proven_optimal=is_reached)
 

@@ -2,6 +2,7 @@
 
 from pl_bpsp.methods import classical
 from pl_bpsp.methods.exchange import Exchange
+from pl_bpsp.methods.goemans_williamson import GoemansWilliamson
 from pl_bpsp.methods.local_search import LocalSearch
 from pl_bpsp.methods.rqaoa import RQAOA
 from pl_bpsp.methods.settings import method_name
@@ -21,6 +22,7 @@ METHODS: dict[str, type] = {
         classical.Greedy,
         classical.RecursiveGreedy,
         classical.RecursiveStarGreedy,
+        GoemansWilliamson,
         classical.Exact,
         classical.SimulatedAnnealing,
     )

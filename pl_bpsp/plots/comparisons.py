@@ -16,13 +16,14 @@ from pl_bpsp.plots.canvas import GREY, PALETTE
 BySize = Mapping[int, Sequence[Any]]
 """For each n, in rising order, a value for each instance."""
 
+_COLOURS = (*PALETTE, "#882255", "#999933")  # One for each method of the presets.
 _MARKERS = "osD^vPX*<>"
 _RATIO = "ratio (swaps / n)"
 
 
 def method_styles(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
     """A colour and a marker for each method, to be kept across figures."""
-    looks = zip(labels, cycle(PALETTE), cycle(_MARKERS), strict=False)
+    looks = zip(labels, cycle(_COLOURS), cycle(_MARKERS), strict=False)
     return {label: {"color": colour, "marker": marker} for label, colour, marker in looks}
 
 
@@ -44,7 +45,9 @@ def swaps_against_size(ax: Axes, swaps: Mapping[str, BySize], styles: Mapping[st
     _legend_beside(ax)
 
 
-def ratio_boxes(ax: Axes, ratios: Mapping[str, BySize], styles: Mapping[str, Any]) -> None:
+def ratio_boxes(
+    ax: Axes, title: str, ratios: Mapping[str, BySize], styles: Mapping[str, Any]
+) -> None:
     sizes = sorted({size for by_size in ratios.values() for size in by_size})
     width = 0.85 / len(ratios)
     for slot, (label, by_size) in enumerate(ratios.items()):
@@ -64,7 +67,7 @@ def ratio_boxes(ax: Axes, ratios: Mapping[str, BySize], styles: Mapping[str, Any
     for border in range(1, len(sizes)):
         ax.axvline(border - 0.5, color="0.9", lw=1)
     ax.set_xticks(range(len(sizes)), map(str, sizes))
-    ax.set(xlabel="models n", ylabel=_RATIO)
+    ax.set(xlabel="models n", ylabel=_RATIO, title=title)
     patches = [Patch(color=styles[label]["color"], label=label) for label in ratios]
     _legend_beside(ax, handles=patches, title="left to right")
 

@@ -41,8 +41,9 @@ def line_of(problem: object, user: str) -> Instance:
         return problem
     checked_problem(problem)
     raise InputError(
-        f"{user} needs a line of cars, and this is an Ising model; XQAOA, QAOA, RQAOA, Exact and "
-        "SimulatedAnnealing solve any model, and their results have spins and an energy"
+        f"{user} needs a line of cars, and this is an Ising model; XQAOA, QAOA, RQAOA, Exact, "
+        "GoemansWilliamson and SimulatedAnnealing solve any model, and their results have spins "
+        "and an energy"
     )
 
 

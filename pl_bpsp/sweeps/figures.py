@@ -28,43 +28,58 @@ def save_figures(groups: Groups, folder: FilePath) -> list[Path]:
 
 
 def _figures(groups: Groups) -> Iterator[tuple[str, Axes]]:
+    best = {label: _caption(label, groups[label], "best of {}") for label in groups}
+    every = {label: _caption(label, groups[label], "each of {} restarts") for label in groups}
     styles = comparisons.method_styles(list(groups))
+    styles = {names[label]: styles[label] for names in (best, every) for label in groups}
     # As in the paper, swaps are drawn for small lines and ratios for large ones, if there are both.
     small = _of_sizes(groups, lambda n: n < paper.LARGE_SIZES[0])
     large = _of_sizes(groups, lambda n: n >= paper.LARGE_SIZES[0])
     small, large = (part if len(_sizes(part)) > 2 else groups for part in (small, large))
 
     ax = _new_axes(8.5)
-    comparisons.swaps_against_size(ax, _values(small, lambda row: [row["swaps"]]), styles)
+    comparisons.swaps_against_size(ax, _values(small, best, lambda row: [row["swaps"]]), styles)
     yield "swaps-against-n", ax
 
-    ratios = _values(large, _ratios_shown)
-    ax = _new_axes(min(20, 5 + 0.14 * len(large) * len(_sizes(large))))
-    comparisons.ratio_boxes(ax, ratios, styles)
-    yield "ratio-boxes", ax
+    of_restarts = _values(large, every, restart_ratios)
+    for name, title, ratios in (
+        ("ratio-boxes", "The best restart on each line", _values(large, best, _own_ratio)),
+        ("ratio-boxes-restarts", "Every restart on each line", of_restarts),
+    ):
+        ax = _new_axes(min(20, 5 + 0.11 * len(large) * len(_sizes(large))), 0.5 * len(large))
+        comparisons.ratio_boxes(ax, title, ratios, styles)
+        yield name, ax
 
     for x, y in _pairs(large):
         if points := _paired_ratios(large[x], large[y]):
             ax = _new_axes(6.2)
-            comparisons.pairwise(ax, x, y, points)
+            comparisons.pairwise(ax, best[x], best[y], points)
             yield f"scatter {x} vs {y}", ax
 
-    for label, by_size in ratios.items():
+    for label in large:
         if label.split()[0] in ("rqaoa", "xqaoa"):
             ax = _new_axes(7.5)
-            title = f"{label}, every restart" if _shows_restarts(label) else label
-            comparisons.distributions(ax, title, by_size)
+            comparisons.distributions(ax, every[label], of_restarts[every[label]])
             yield f"distribution {label}", ax
 
-    ax = _new_axes(8.5)
-    comparisons.ratio_against_time(
-        ax, _values(large, lambda row: [(row["seconds"], row["ratio"])]), styles
-    )
+    ax = _new_axes(8.5, 0.5 * len(large))
+    runs = _values(large, best, lambda row: [(row["seconds"], row["ratio"])])
+    comparisons.ratio_against_time(ax, runs, styles)
     yield "ratio-against-time", ax
 
 
-def _new_axes(width: float) -> Axes:
-    return Figure(figsize=(width, 4.6), layout="constrained").add_subplot()
+def _caption(label: str, by_size: dict[int, list[Row]], of_restarts: str) -> str:
+    """The label, and for a method that restarts, what is shown of its restarts."""
+    restarts = max(len(restart_ratios(row)) for rows in by_size.values() for row in rows)
+    return label if restarts == 1 else f"{label}, {of_restarts.format(restarts)}"
+
+
+def _own_ratio(row: Row) -> list[float]:
+    return [row["ratio"]]
+
+
+def _new_axes(width: float, legend_height: float = 0) -> Axes:
+    return Figure(figsize=(width, max(4.6, legend_height)), layout="constrained").add_subplot()
 
 
 def _sizes(groups: Groups) -> set[int]:
@@ -79,20 +94,15 @@ def _of_sizes(groups: Groups, wanted: Callable[[int], bool]) -> Groups:
     return {label: by_size for label, by_size in kept.items() if by_size}
 
 
-def _values(groups: Groups, of_row: Callable[[Row], list[Any]]) -> dict[str, dict[int, list[Any]]]:
+def _values(
+    groups: Groups, captions: dict[str, str], of_row: Callable[[Row], list[Any]]
+) -> dict[str, dict[int, list[Any]]]:
     return {
-        label: {n: [value for row in rows for value in of_row(row)] for n, rows in by_size.items()}
+        captions[label]: {
+            n: [value for row in rows for value in of_row(row)] for n, rows in by_size.items()
+        }
         for label, by_size in groups.items()
     }
-
-
-def _shows_restarts(label: str) -> bool:
-    return label.startswith(paper.XQAOA)
-
-
-def _ratios_shown(row: Row) -> list[float]:
-    """The paper's boxes and distributions have every L-BFGS restart, not only the best."""
-    return restart_ratios(row) if _shows_restarts(row["label"]) else [row["ratio"]]
 
 
 def _pairs(groups: Groups) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,7 @@ RSG, RQAOA, XQAOA = "recursive-star-greedy", "rqaoa", "xqaoa training=lbfgs"
 
 _HEURISTICS = ("red-first", "greedy", "recursive-greedy", RSG)
 _XQAOAS = ("xqaoa:training=lbfgs", "xqaoa:training=annealed", "xqaoa")
-_METHODS = (*_HEURISTICS, RQAOA, *_XQAOAS, "simulated-annealing")
+_METHODS = (*_HEURISTICS, RQAOA, *_XQAOAS, "simulated-annealing", "goemans-williamson")
 LARGE_SIZES = (128, 256, 512, 1024, 2048, 4096)
 
 

@@ -77,6 +77,7 @@ def _record(
         for row in rows
         if row["instance_digest"] in optimum
     ]
+    bounds = [row["lower_bound"] / n_models for row in rows if "lower_bound" in row]
     return {
         "method": label,
         "n_models": n_models,
@@ -89,6 +90,7 @@ def _record(
         "gap_to_optimum": fmean(gaps) if gaps else None,
         "proven": len(gaps) or None,
         "seconds": median(row["seconds"] for row in rows),
+        "lower_bound": fmean(bounds) if bounds else None,
     }
 
 

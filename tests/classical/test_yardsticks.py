@@ -51,3 +51,12 @@ def test_a_time_limit_gives_a_model_an_honest_bound(seconds):
 def test_exact_sees_light_terms_beside_heavy_ones():
     model = bpsp.IsingModel.from_terms(3, [(0, 1), (1, 2)], [4e8, 0.7], fields=[0, 0, 1e-3])
     assert bpsp.solve(model, bpsp.Exact()).spins.tolist() == [-1, 1, -1]
+
+
+@pytest.mark.parametrize(
+    "problem", [bpsp.Instance.random(600, 0), bpsp.Orders.random(400, 30, 5, seed=0)]
+)
+def test_exact_reports_progress_while_it_searches(problem):
+    seen = []
+    bpsp.solve(problem, bpsp.Exact(time_limit=1), progress=seen.append)
+    assert len({done for done in seen if 0 < done < 1}) >= 2

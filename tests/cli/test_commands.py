@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import pl_bpsp as bpsp
+from pl_bpsp.cli.examples import EXAMPLES
 from pl_bpsp.cli.method_flags import FLAGS, as_data
 from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
 from tests.support import COMMAND, run_python
@@ -51,6 +52,17 @@ def test_flags_reach_the_method_and_its_training(cli):
         3,
     )
     assert (settings["training"]["steps"], settings["training"]["field"]) == (7, [1, 0.5])
+
+
+def test_help_shows_defaults_and_examples_that_run(cli, capsys):
+    for command, lines in EXAMPLES.items():
+        with pytest.raises(SystemExit):
+            cli(command, "--help")
+        text = " ".join(capsys.readouterr().out.split())
+        assert command != "solve" or f"(default: {bpsp.Exact().time_limit} for exact)" in text
+        for line in lines:
+            assert line in text
+            assert cli(*line.split())[0] == 0, line
 
 
 def test_device_options_are_data():

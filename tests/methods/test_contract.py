@@ -71,7 +71,7 @@ def test_methods_are_frozen_and_know_their_fields(kind):
         (lambda: bpsp.XQAOA(restarts=True), "restarts"),
         (lambda: bpsp.XQAOA(training="lbfgs"), "training must be"),
         (lambda: bpsp.XQAOA(depth=2, training=bpsp.Annealed()), "depth 1 only"),
-        (lambda: bpsp.XQAOA(depth=2, device="bpsp.closedform"), "depth 1 only"),
+        (lambda: bpsp.XQAOA(approximation="trees"), "approximation must be one of"),
         (lambda: bpsp.XQAOA(training=bpsp.SPSA()), "needs a device and shots"),
         (lambda: bpsp.XQAOA(shots=10), "needs a device"),
         (lambda: bpsp.XQAOA(freeze=("alpha",)), "each group in freeze"),
@@ -86,8 +86,8 @@ def test_methods_are_frozen_and_know_their_fields(kind):
         (lambda: bpsp.solve([0, 0]), "must be an Instance"),
         (lambda: bpsp.solve(PAPER, seed=-1), "seed"),
         (lambda: bpsp.solve(PAPER, bpsp.XQAOA(start=bpsp.Angles([0.1]))), "start.gamma must be"),
-        (lambda: bpsp.solve(bpsp.Instance.random(500, 0), bpsp.QAOA()), "memory.*XQAOA or RQAOA"),
-        (lambda: bpsp.solve(bpsp.Instance.random(500, 0), bpsp.XQAOA(depth=2)), "memory"),
+        (lambda: bpsp.solve(bpsp.Instance.random(500, 0), bpsp.QAOA()), "memory.*device=None"),
+        (lambda: bpsp.solve(bpsp.Instance.random(500, 0), bpsp.XQAOA(depth=5)), "memory.*cycles"),
         (lambda: bpsp.solve(bpsp.Instance.random(50, 0), bpsp.RQAOA(cutoff=40)), "use Exact"),
     ],
 )
@@ -97,7 +97,9 @@ def test_bad_settings_name_the_cause(build, message):
 
 
 @pytest.mark.parametrize(
-    "method", [bpsp.XQAOA(), bpsp.XQAOA(training=bpsp.LBFGS()), bpsp.Exact()], ids=repr
+    "method",
+    [bpsp.XQAOA(), bpsp.XQAOA(training=bpsp.LBFGS()), bpsp.Exact(), bpsp.GoemansWilliamson()],
+    ids=repr,
 )
 def test_a_method_beyond_the_machines_memory_is_refused(method, monkeypatch):
     monkeypatch.setattr("pl_bpsp._machine.machine_memory", lambda: 2**20)

@@ -8,6 +8,8 @@ from scipy import stats
 
 import pl_bpsp as bpsp
 from pl_bpsp.records.storage import dumps
+from pl_bpsp.sweeps.figures import _figures
+from pl_bpsp.sweeps.report import grouped
 from pl_bpsp.sweeps.tasks import entry_for, random_cases, run_task, tasks_of
 from tests.support import MODELS, PAPER, ground_energy
 
@@ -42,7 +44,26 @@ def test_every_figure_of_the_paper_is_drawn(cli):
     )
     assert cli("report", "runs.jsonl", "--plots", "plots")[0] == 0
     kinds = sorted(path.stem.split("-")[0] for path in Path("plots").glob("*.png"))
-    assert kinds == ["distribution"] * 2 + ["ratio"] * 2 + ["scatter"] * 3 + ["swaps"]
+    assert kinds == ["distribution"] * 2 + ["ratio"] * 3 + ["scatter"] * 3 + ["swaps"]
+
+
+def test_the_report_fits_a_terminal_and_has_the_figures_of_the_csv(cli):
+    lbfgs = bpsp.XQAOA(
+        training=bpsp.LBFGS(steps=2, memory=3, tolerance=0.5), mixer="xy", restarts=2
+    )
+    write_log([lbfgs, bpsp.GoemansWilliamson(), bpsp.Exact(time_limit=0.2)], [8, 128])
+    text, table = (cli("report", "runs.jsonl", *flags)[1] for flags in ([], ["--csv"]))
+    assert max(map(len, text.splitlines())) <= 80
+    for row in csv.DictReader(io.StringIO(table)):
+        assert all(f"{float(row[name]):.4f}" in text for name in ("ratio", "ci95", "seconds"))
+
+
+def test_figures_say_what_they_show_of_the_restarts(cli):
+    rows = write_log([bpsp.Greedy(), bpsp.GoemansWilliamson(restarts=5)], [20])
+    axes = dict(_figures(grouped(rows)))
+    for name, caption in (("ratio-boxes", "best of 5"), ("ratio-boxes-restarts", "each of 5")):
+        legend = [" ".join(text.get_text().split()) for text in axes[name].get_legend().get_texts()]
+        assert sum(caption in entry for entry in legend) == 1
 
 
 def test_labels_name_what_differs_from_the_default():

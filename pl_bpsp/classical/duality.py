@@ -1,0 +1,57 @@
+"""A lower bound on an Ising energy from any unit vectors, converged or not.
+
+For the symmetric matrix A of the couplings' halves, any y, and any positive diagonal D, spins have
+
+    zᵀ A z = Σ y + zᵀ (A − diag y) z ≥ Σ y + λ · tr D,
+
+where λ is the least eigenvalue of D^(−½) (A − diag y) D^(−½). At the relaxation's optimum V,
+y_u = v_u · (A V)_u makes λ zero. The bound holds only if λ is never overestimated, and Lanczos
+iteration does overestimate it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+_LARGEST_DENSE = 1000
+_CHEBYSHEV_DEGREE = 3000
+_FAILURE_PROBABILITY = 1e-10
+_ROUNDING = 1e-11
+_WIDEST = 2.0  # With D as the rows' absolute sums, no eigenvalue is larger in size.
+
+
+def dual_bound(
+    halves: sparse.csr_array, vectors: NDArray[np.float64], rng: np.random.Generator
+) -> float:
+    """Of zᵀ A z, for a matrix without an empty row."""
+    multipliers = np.einsum("uk,uk->u", vectors, halves @ vectors)
+    sizes = abs(halves).sum(axis=1)
+    scaling = sparse.diags_array(sizes**-0.5)
+    slack = sparse.csr_array(scaling @ (halves - sparse.diags_array(multipliers)) @ scaling)
+    if len(sizes) <= _LARGEST_DENSE:
+        least = np.linalg.eigvalsh(slack.toarray())[0]
+    else:
+        least = below_spectrum(slack, rng)
+    return float(multipliers.sum() + (least - _ROUNDING) * sizes.sum())
+
+
+def below_spectrum(matrix: sparse.csr_array, rng: np.random.Generator) -> float:
+    """A number that is at most 0, and below every eigenvalue.
+
+    A Chebyshev polynomial stays within ±1 on the eigenvalues from 0 up, and grows fast below 0.
+    Applied to a Gaussian vector, its growth therefore limits how low an eigenvalue can be. That
+    fails only if the vector is all but orthogonal to the lowest eigenvector.
+    """
+    mapped = sparse.csr_array(sparse.eye_array(matrix.shape[0]) - 2 / _WIDEST * matrix)
+    previous = rng.standard_normal(matrix.shape[0])
+    current, log_growth = mapped @ previous, -math.log(_FAILURE_PROBABILITY)
+    for _ in range(_CHEBYSHEV_DEGREE - 1):
+        previous, current = current, 2 * (mapped @ current) - previous
+        if (largest := np.abs(current).max()) > 1e100:
+            previous, current = previous / largest, current / largest
+            log_growth += math.log(largest)
+    log_growth += math.log(max(1.0, math.sqrt(np.sum(current**2))))
+    # The polynomial is cosh(degree · arcosh x), and arcosh g is below log 2g.
+    return _WIDEST / 2 * (1 - math.cosh((log_growth + math.log(2)) / _CHEBYSHEV_DEGREE))
