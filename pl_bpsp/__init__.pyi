@@ -27,7 +27,6 @@ from .errors import DeviceFailureError as DeviceFailureError
 from .errors import DeviceInterrupt as DeviceInterrupt
 from .errors import InputError as InputError
 from .errors import MissingDependencyError as MissingDependencyError
-from .evaluators.base import Evaluator as Evaluator
 from .files.checking import check_plan as check_plan
 from .files.exports import to_dimod_json as to_dimod_json
 from .files.exports import to_maxcut as to_maxcut

@@ -3,25 +3,12 @@
 import importlib
 import math
 import numbers
-import re
-import reprlib
 from collections.abc import Collection
 from os import PathLike
 from types import ModuleType, UnionType
 
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError, MissingDependencyError
-
-
-def brief(value: object) -> str:
-    """A repr that is short enough for a one-line message."""
-    shortener = reprlib.Repr()
-    shortener.maxstring = shortener.maxother = 60
-    return shortener.repr(value)
-
-
-def hyphenated(class_name: str) -> str:
-    """The name in lower case, with a hyphen between its words."""
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", class_name).lower()
 
 
 def check_integer(name: str, value: object, low: int, high: float = math.inf) -> None:

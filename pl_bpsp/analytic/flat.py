@@ -7,7 +7,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from numpy.typing import ArrayLike, NDArray
 
-from pl_bpsp._checks import brief, check_callable, check_kind
+from pl_bpsp._checks import check_callable, check_kind
+from pl_bpsp._text import brief
 from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import Angles, in_numpy
 from pl_bpsp.errors import InputError

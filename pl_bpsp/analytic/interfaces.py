@@ -1,4 +1,4 @@
-"""Let JAX code take the arrays of Autograd and Torch, and control how often they differentiate.
+"""Let JAX code take the arrays of Autograd and Torch.
 
 A JAX function of one vector becomes a primitive of the other interface. Its derivative is a JAX
 function of one vector too, and is wrapped in the same way, so every order is right.
@@ -7,18 +7,16 @@ function of one vector too, and is wrapped in the same way, so every order is ri
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 import jax
 import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from autograd.extend import defvjp, primitive
-from autograd.tracer import isbox
 from numpy.typing import NDArray
 
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, namespace
-from pl_bpsp.errors import InputError
 
 OnVector = Callable[[jax.Array], jax.Array]
 
@@ -97,48 +95,3 @@ def _torch_function() -> Any:
             return None, _pull_back(context.function, context.saved_tensors[0], cotangent)
 
     return Bridge
-
-
-def differentiable_once(angle: Tensor) -> Tensor:
-    """The angle itself, with an error in the place of a second derivative."""
-    if isbox(angle) and isbox(angle._value):  # Autograd boxes a value once for each order.
-        _refuse()
-    if interface_of(angle) == "torch":
-        return _torch_guard().apply(angle) if angle.requires_grad else angle
-    return _jax_guard(angle) if isinstance(angle, jax.core.Tracer) else angle
-
-
-def _refuse(*_: Any) -> NoReturn:
-    raise InputError(
-        "this QNode has no second derivative; use the closed form (xqaoa_cost, qaoa_cost or the "
-        "device bpsp.closedform), or default.qubit with diff_method='backprop' and no shots"
-    )
-
-
-_not_differentiable = jax.custom_jvp(lambda angle: angle)
-_not_differentiable.defjvp(_refuse)
-_jax_guard = jax.custom_jvp(lambda angle: angle)
-_jax_guard.defjvp(lambda primals, tangents: (_not_differentiable(*primals), *tangents))
-
-
-@cache
-def _torch_guard() -> Any:
-    import torch
-
-    class Guard(torch.autograd.Function):
-        @staticmethod
-        def forward(context: Any, angle: Tensor) -> Tensor:
-            context.save_for_backward(angle)
-            return angle.clone()
-
-        @staticmethod
-        def backward(context: Any, slope: Tensor) -> Tensor:
-            # The slope now depends on the angle, through a node that raises.
-            return slope + 0 * Refusal.apply(*context.saved_tensors)
-
-    class Refusal(Guard):
-        @staticmethod
-        def backward(context: Any, slope: Tensor) -> Tensor:
-            _refuse()
-
-    return Guard

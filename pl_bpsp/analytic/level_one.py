@@ -13,7 +13,8 @@ from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles
 from pl_bpsp.ansatz.gates import rotation
 from pl_bpsp.kernels.level_one import CountedLevelOne
 from pl_bpsp.problem import IsingModel
-from pl_bpsp.problem.ising import at_spins, normalised, term_coefficients, unit_of
+from pl_bpsp.problem.ising import term_coefficients
+from pl_bpsp.problem.scales import at_spins, normalised, unit_of
 
 Reals = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.analytic.costs import GraphCost, LineCost
 from pl_bpsp.ansatz.angles import Angles, groups_of
 from pl_bpsp.ansatz.arrays import as_array, namespace

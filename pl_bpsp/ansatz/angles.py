@@ -8,13 +8,14 @@ from typing import Literal, NamedTuple, NoReturn, get_args
 
 import numpy as np
 
-from pl_bpsp._checks import brief, check_choice, check_integer
+from pl_bpsp._checks import check_choice, check_integer
 from pl_bpsp._seeds import Seed, generator
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, interface_of, times
 from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, model_of
-from pl_bpsp.problem.ising import unit_of
+from pl_bpsp.problem.scales import unit_of
 
 CircuitName = Literal["xqaoa", "qaoa"]
 Shapes = dict[str, tuple[int, ...]]
@@ -150,6 +151,10 @@ class Ansatz:
                 values = (values if values.ndim == 2 else values[None])[:, drive.entries]
             arguments[drive.gate] = times(values, drive.scales)
         return GateAngles(**arguments)
+
+    def zeros(self, model: IsingModel, depth: int) -> Angles:
+        shapes = self.shapes(Size.of(model), depth)
+        return Angles(**{group: np.zeros(shape) for group, shape in shapes.items()})
 
     def uniform(self, model: IsingModel, depth: int, rng: np.random.Generator) -> Angles:
         shapes = self.shapes(Size.of(model), depth)

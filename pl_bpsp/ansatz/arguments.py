@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.ansatz.arrays import Tensor, as_array
 from pl_bpsp.errors import InputError

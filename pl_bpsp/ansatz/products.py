@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
+from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.ansatz.gates import MIXERS, rotation
 from pl_bpsp.problem import IsingModel, Spins
 
@@ -19,6 +19,6 @@ def ry_angles_for(magnetisations: NDArray[np.number]) -> NDArray[np.float64]:
 
 def angles_preparing(spins: Spins, model: IsingModel, ansatz: Ansatz, depth: int) -> Angles:
     """The last layer's RY gates turn |+…+⟩ into these spins, and all other angles are 0."""
-    groups = {g: np.zeros(shape) for g, shape in ansatz.shapes(Size.of(model), depth).items()}
-    np.atleast_2d(groups[str(MIXERS[ansatz.mixer][1])])[-1] = ry_angles_for(spins)
-    return Angles(**groups)
+    angles = ansatz.zeros(model, depth)
+    np.atleast_2d(getattr(angles, str(MIXERS[ansatz.mixer][1])))[-1] = ry_angles_for(spins)
+    return angles

@@ -1,6 +1,7 @@
 """Find the gates that can affect a few wires, and name that subcircuit up to symmetry."""
 
 import heapq
+import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -135,8 +136,8 @@ def shape(cone: list[Gate], word: Word) -> Shape:
     spelled: Counter[Hashable] = Counter()
     for gate, stage in zip(cone, stages, strict=True):
         sign = gate.sign
-        for wire in gate.wires if gate.name in _REVERSED_BY_X else ():
-            sign *= flips[wire]
+        if gate.name in _REVERSED_BY_X:
+            sign *= math.prod(flips[wire] for wire in gate.wires)
         places = [(positions[wire], count) for wire, count in zip(gate.wires, stage, strict=True)]
         places = sorted(places) if gate.name == "IsingZZ" else places
         spelled[gate.name, gate.angle, sign, tuple(places)] += 1

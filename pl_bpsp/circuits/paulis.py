@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import pennylane as qml
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.errors import InputError
 

@@ -31,7 +31,7 @@ _DISTANCE_POWER = 0.7
 _PRICE_OF_SWAP, _PRICE_IF_IDLE, _PRICE_IF_MERGED = 3, 2, 1
 
 
-class Plan(NamedTuple):
+class Route(NamedTuple):
     """The qubit of each wire at the start, and the couplers on which to swap, in order."""
 
     places: tuple[int, ...]
@@ -44,8 +44,8 @@ def routed(
 ) -> tuple[list[Operator], list[int]]:
     """The gates on physical qubits, and the qubit on which each of the wires 0 … n − 1 ends."""
     pairs = sorted({_edge(*gate.wires) for gate in gates if len(gate.wires) == 2})
-    plan = _best_plan(tuple(pairs), n_wires, couplers)
-    layout, swaps, coupled = _Layout(plan.places), plan.swaps, set(couplers)
+    route = _best_route(tuple(pairs), n_wires, couplers)
+    layout, swaps, coupled = _Layout(route.places), route.swaps, set(couplers)
     physical: list[Operator] = []
 
     def place(gate: Operator) -> None:
@@ -101,12 +101,12 @@ class _Layout:
 
 
 @lru_cache(maxsize=8)
-def _best_plan(pairs: tuple[Edge, ...], n_wires: int, couplers: tuple[Edge, ...]) -> Plan:
+def _best_route(pairs: tuple[Edge, ...], n_wires: int, couplers: tuple[Edge, ...]) -> Route:
     router = _Router(pairs, couplers)
     count = min(max(_WIRES_TO_PLACE // n_wires, _FEWEST_PLACEMENTS), _MOST_PLACEMENTS, n_wires)
     placements = [router.placement(n_wires) for _ in range(count)]
-    plans = map(router.plan, placements * _ROUTES_PER_PLACEMENT)
-    return min(plans, key=lambda plan: plan.price)
+    routes = map(router.route, placements * _ROUTES_PER_PLACEMENT)
+    return min(routes, key=lambda route: route.price)
 
 
 class _Router:
@@ -132,7 +132,7 @@ class _Router:
                 layout.swap(a, b)
         return tuple(layout.places)
 
-    def plan(self, places: tuple[int, ...]) -> Plan:
+    def route(self, places: tuple[int, ...]) -> Route:
         """Swap until every pair has met."""
         layout, partners = _Layout(places), self._partners()
         swaps, price = [], 0
@@ -144,7 +144,7 @@ class _Router:
                 layout.swap(*swap)
                 merging = {edge for edge in merging if set(edge).isdisjoint(swap)}
                 merging |= self._meet(layout, partners, swap)
-        return Plan(places, tuple(swaps), price)
+        return Route(places, tuple(swaps), price)
 
     def _next_swaps(self, layout: _Layout, partners: _Partners, merging: set[Edge]) -> list[Edge]:
         helpful = [

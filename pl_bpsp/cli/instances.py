@@ -11,7 +11,7 @@ from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, given_settings
 from pl_bpsp.errors import InputError
 from pl_bpsp.files import checking, exports, plans
-from pl_bpsp.files.reading import read_document
+from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.tables import Choice, is_our_plan
 from pl_bpsp.files.writing import instance_text, write_instance
 from pl_bpsp.methods.ansatz_method import AnsatzMethod

@@ -10,7 +10,8 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from pl_bpsp._checks import brief, check_choice
+from pl_bpsp._checks import check_choice
+from pl_bpsp._text import brief
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.base import Method

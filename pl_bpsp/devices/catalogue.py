@@ -7,7 +7,8 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
-from pl_bpsp._checks import brief, import_optional
+from pl_bpsp._checks import import_optional
+from pl_bpsp._text import brief
 from pl_bpsp.devices.vendors.base import Vendor, plugin_of
 from pl_bpsp.devices.vendors.braket import Braket
 from pl_bpsp.devices.vendors.ibm import IBM, is_simulated

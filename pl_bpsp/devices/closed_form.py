@@ -16,7 +16,7 @@ from pennylane.devices.modifiers import single_tape_support
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.tape import QuantumScript
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.analytic.deep.contraction import Contraction, contraction, expectations
 from pl_bpsp.analytic.deep.layers import PAULIS, Terms
 from pl_bpsp.analytic.deep.plan import UnaffordableError

@@ -4,12 +4,16 @@ Only backpropagation differentiates a QNode twice. With the adjoint method or pa
 PennyLane treats the first derivative as a constant, and a Hessian comes out as zeros.
 """
 
-from typing import Any
+from functools import cache
+from typing import Any, NoReturn
 
+import jax
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.tape import QuantumScript
 
-from pl_bpsp.analytic.interfaces import differentiable_once
+from pl_bpsp.ansatz.arrays import Tensor, interface_of
+from pl_bpsp.errors import InputError
 
 
 def without_silent_zeros(qnode: qml.QNode) -> qml.QNode:
@@ -28,5 +32,50 @@ def refuse_second_derivatives(tape: QuantumScript, backpropagating: tuple[str, .
     """Let the angles be differentiated once only, unless their interface will backpropagate."""
     angles = tape.get_parameters()
     if tape.shots or qml.math.get_interface(*angles) not in backpropagating:
-        tape = tape.bind_new_parameters([*map(differentiable_once, angles)], tape.trainable_params)
+        tape = tape.bind_new_parameters([*map(_differentiable_once, angles)], tape.trainable_params)
     return [tape], lambda results: results[0]
+
+
+def _differentiable_once(angle: Tensor) -> Tensor:
+    """The angle itself, with an error in the place of a second derivative."""
+    if isbox(angle) and isbox(angle._value):  # Autograd boxes a value once for each order.
+        _refuse()
+    if interface_of(angle) == "torch":
+        return _torch_guard().apply(angle) if angle.requires_grad else angle
+    return _jax_guard(angle) if isinstance(angle, jax.core.Tracer) else angle
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise InputError(
+        "this QNode has no second derivative; use the closed form (xqaoa_cost, qaoa_cost or the "
+        "device bpsp.closedform), or default.qubit with diff_method='backprop' and no shots"
+    )
+
+
+_not_differentiable = jax.custom_jvp(lambda angle: angle)
+_not_differentiable.defjvp(_refuse)
+_jax_guard = jax.custom_jvp(lambda angle: angle)
+_jax_guard.defjvp(lambda primals, tangents: (_not_differentiable(*primals), *tangents))
+
+
+@cache
+def _torch_guard() -> Any:
+    import torch
+
+    class Guard(torch.autograd.Function):
+        @staticmethod
+        def forward(context: Any, angle: Tensor) -> Tensor:
+            context.save_for_backward(angle)
+            return angle.clone()
+
+        @staticmethod
+        def backward(context: Any, slope: Tensor) -> Tensor:
+            # The slope now depends on the angle, through a node that raises.
+            return slope + 0 * Refusal.apply(*context.saved_tensors)
+
+    class Refusal(Guard):
+        @staticmethod
+        def backward(context: Any, slope: Tensor) -> Tensor:
+            _refuse()
+
+    return Guard

@@ -6,8 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import check_integer
 from pl_bpsp._machine import check_memory
+from pl_bpsp._text import brief
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.devices.vendors.base import Plugin, plugin_of

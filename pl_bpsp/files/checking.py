@@ -6,11 +6,11 @@ from itertools import zip_longest
 import numpy as np
 
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
+from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.labels import is_number, label_text
-from pl_bpsp.files.reading import read_document
 from pl_bpsp.files.tables import Choice, Column, Columns, Table, check_column, column_index
 from pl_bpsp.files.validation import Document
 from pl_bpsp.problem import Instance, line_of

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.labels import clean, typed
 from pl_bpsp.files.limits import MAX_JSON_DEPTH, MAX_YAML_BYTES, LimitError, check_bytes

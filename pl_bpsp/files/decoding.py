@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.limits import MAX_BYTES, check_bytes, check_lines
 

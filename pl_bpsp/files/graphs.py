@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_bpsp._checks import brief, check_choice
+from pl_bpsp._checks import check_choice
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.labels import is_number
 from pl_bpsp.files.limits import check_spins

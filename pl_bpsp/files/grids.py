@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.cells import cell_text
 from pl_bpsp.files.limits import MAX_PREAMBLE, check_cars, check_cells

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import compress, takewhile
 from typing import NamedTuple
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.files.cells import cell_text
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.labels import is_number

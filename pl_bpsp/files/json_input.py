@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.labels import clean

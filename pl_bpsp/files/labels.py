@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.files.limits import check_cars
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.pairing import describe_offenders, is_paired, is_surplus, paired_cars

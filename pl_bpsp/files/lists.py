@@ -6,7 +6,7 @@ import warnings
 from array import array
 from collections.abc import Iterator
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.files.labels import Reading, clean
 from pl_bpsp.files.limits import check_cars
 
@@ -74,7 +74,7 @@ def _unwrapped(text: str) -> str:
     if not closing:
         return text
     inside = text[opening.end() : closing.start()]
-    if not _SPECIAL.search(inside) and "[" not in inside and "]" in inside:
+    if not _SPECIAL.search(inside) and "]" in inside.partition("[")[0]:
         return text  # The brackets belong to the labels, as in `[a] [b] [a] [b]`.
     return "\n" * opening[0].count("\n") + _NUMPY_SCALAR.sub(r"\1", inside)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.tables import Choice, Table

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from pl_bpsp._atomic import FilePath, check_writable, write_atomically
-from pl_bpsp._checks import brief, check_kind, check_path
+from pl_bpsp._checks import check_kind, check_path
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files import spreadsheets
 from pl_bpsp.files.cells import Formatted, Uncalculated, shown, unguarded
+from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.labels import label_text
 from pl_bpsp.files.own_json import LINE_PLAN_FORMAT, ORDERS_PLAN_FORMAT
-from pl_bpsp.files.reading import read_document
 from pl_bpsp.files.tables import (
     PLAN_COLUMNS,
     Choice,

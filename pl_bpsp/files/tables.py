@@ -6,7 +6,8 @@ from fnmatch import fnmatchcase
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from pl_bpsp._checks import brief, check_kind
+from pl_bpsp._checks import check_kind
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.cells import ERROR_VALUES, Uncalculated
 from pl_bpsp.files.grids import Grid
@@ -69,7 +70,9 @@ class Table(NamedTuple):
     def labels(self, index: int, what: str) -> list[str]:
         """The cells of a column in which each must have a value."""
         cells = self.cars.column(index)
-        for number, cell in enumerate(cells) if _may_lack_values(self.cars, cells) else ():
+        if not _may_lack_values(self.cars, cells):
+            return cells
+        for number, cell in enumerate(cells):
             place, row = f"{self.cars.unit} {self.cars.places[number]}", self.cars.rows[number]
             if not cell:
                 raise InputError(f"{place} has no {what}")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.cells import Formatted, Uncalculated, cell_text
 from pl_bpsp.files.grids import Grid
@@ -58,8 +58,9 @@ def _inspect(data: bytes) -> bool:
         unpacked = sum(member.file_size for member in archive.infolist())
         check_bytes(unpacked, MAX_UNPACKED_BYTES, "once unpacked, it")
         names = archive.namelist()
-        for name in _OTHER_ARCHIVES.keys() & names:
-            raise InputError(f"it is {_OTHER_ARCHIVES[name]}; save it as xlsx or CSV")
+        for name, kind in _OTHER_ARCHIVES.items():
+            if name in names:
+                raise InputError(f"it is {kind}; save it as xlsx or CSV")
         if "[Content_Types].xml" not in names:
             raise InputError("it is a zip archive, and no xlsx file; unpack it first")
         return any(_FORMULA.search(archive.read(name)) for name in names if "worksheets/" in name)

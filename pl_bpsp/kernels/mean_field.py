@@ -12,7 +12,7 @@ LINKS = 4
 """Neighbours in a block. A spin of a line has one block, so its loop never mispredicts."""
 NOISE_ROWS = 256
 """Noise is looked up in a table that stays in the fastest cache, which beats drawing it."""
-RULE = RATE, MOMENTUM, PULL, NOISE, REBOUND, GAIN = range(6)
+RATE, MOMENTUM, PULL, NOISE, REBOUND, GAIN = range(6)
 _LOOK_AHEAD = 16  # Blocks, which is about one trip to main memory.
 
 
@@ -57,7 +57,7 @@ def advance(
     """Take one step for each row of `schedule`.
 
     Args:
-        schedule: Shape (steps, 6), with the columns `RULE`.
+        schedule: Shape (steps, 6), with the columns from `RATE` to `GAIN`.
         walks: Shape (steps, 2): where each step starts in the noise, and its odd stride.
         log: Shape (steps, 2, 16). Receives the change of ⟨H⟩, and Σ (slope of ⟨H⟩)² · (1 − ⟨Z⟩²).
     """

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer
 from pl_bpsp._machine import check_memory
@@ -135,8 +134,10 @@ class AnsatzMethod(DeviceUse):
     ) -> Best:
         if self._training is None:
             return Best(Angles(**setup.fixed_start))
-        is_cold = self.start is None or is_random(self.start)
-        warm_start = None if is_cold else Angles(**self._zeros(instance) | setup.fixed_start)
+        warm_start = None
+        if self.start is not None and not is_random(self.start):
+            warm_start = self._ansatz.zeros(setup.evaluator.model, self.depth)
+            warm_start = warm_start._replace(**setup.fixed_start)
         return best_restart(instance, self._training, setup, run, bool(self.shots), warm_start)
 
     def _check_memory(self, instance: Problem, run: Run) -> None:
@@ -210,11 +211,8 @@ class AnsatzMethod(DeviceUse):
         )
 
     def _fixed_start(self, instance: Problem) -> Angles:
-        fixed = {g: zeros for g, zeros in self._zeros(instance).items() if g in self.freeze}
+        zeros = self._ansatz.zeros(model_of(instance), self.depth)
+        fixed = {group: getattr(zeros, group) for group in self.freeze}
         fixed |= groups_of(self._default_start(instance))
         fixed |= groups_of(start_angles(self.start, instance, self._ansatz, self.depth))
         return Angles(None)._replace(**fixed)
-
-    def _zeros(self, instance: Problem) -> dict[str, NDArray[np.float64]]:
-        shapes = self._ansatz.shapes(Size.of(model_of(instance)), self.depth)
-        return {group: np.zeros(shape) for group, shape in shapes.items()}

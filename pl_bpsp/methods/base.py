@@ -4,8 +4,8 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from pl_bpsp._checks import brief
 from pl_bpsp._run import Run
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.plan import Painting
 from pl_bpsp.records.solution import Solution

@@ -66,11 +66,14 @@ class Exchange:
         try:
             for _ in range(self.rounds):
                 step = ExchangeRound(instance, colours, max_qubits=self.max_qubits, seed=rng)
+                count = swaps[-1]
                 if len(step.pairs):
                     solution = self._solved(step.model, run, int(rng.integers(2**32)))
                     meter.charge(solution.usage or Usage(), solution.job_ids or ())
-                    colours = min(step.colours(solution.spins), colours, key=instance.swaps)
-                swaps.append(instance.swaps(colours))
+                    repainted = step.colours(solution.spins)
+                    if (recount := instance.swaps(repainted)) <= count:
+                        colours, count = repainted, recount
+                swaps.append(count)
                 run.advance(1 / self.rounds)
         except (DeviceFailureError, KeyboardInterrupt) as error:
             if self.device is None:

@@ -13,7 +13,8 @@ from pl_bpsp._checks import check_integer
 from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
 from pl_bpsp.problem import Instance, IsingModel, Problem, energy_of, model_of
-from pl_bpsp.problem.ising import from_extra_spin, normalised, unit_of, without_fields
+from pl_bpsp.problem.ising import from_extra_spin, without_fields
+from pl_bpsp.problem.scales import normalised, unit_of
 from pl_bpsp.records.solution import Solution, of_restarts
 
 if TYPE_CHECKING:

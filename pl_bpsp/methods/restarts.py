@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_bpsp._checks import brief
 from pl_bpsp._run import Run
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles, Size, in_numpy
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.evaluators.base import Evaluator, Measurement

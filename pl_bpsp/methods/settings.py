@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pl_bpsp._checks import hyphenated
+from pl_bpsp._text import hyphenated
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.catalogue import device_name
 from pl_bpsp.devices.secrets import HIDDEN, is_secret, scrub

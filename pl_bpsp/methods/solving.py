@@ -10,10 +10,11 @@ import numpy as np
 
 from pl_bpsp import __version__
 from pl_bpsp._atomic import FilePath
-from pl_bpsp._checks import brief, check_callable, check_integer
+from pl_bpsp._checks import check_callable, check_integer
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.checkpoint import open_checkpoint
 from pl_bpsp.errors import InputError

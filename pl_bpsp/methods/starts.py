@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, groups_of, in_numpy
 from pl_bpsp.ansatz.gates import MIXERS
 from pl_bpsp.ansatz.products import angles_preparing

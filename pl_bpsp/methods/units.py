@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.problem import Instance, Problem
-from pl_bpsp.problem.ising import normalised, unit_of
+from pl_bpsp.problem.scales import normalised, unit_of
 from pl_bpsp.records.history import History, Step
 
 

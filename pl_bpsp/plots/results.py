@@ -17,8 +17,8 @@ from matplotlib.ticker import MaxNLocator
 from pl_bpsp.errors import InputError
 from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, PALETTE, SKY, axes_or_new
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
-from pl_bpsp.problem.ising import unit_of
 from pl_bpsp.problem.orders import Paint, checked_paint
+from pl_bpsp.problem.scales import unit_of
 from pl_bpsp.records.display import BLUE, RED, headline, printable
 from pl_bpsp.records.plan import Plan, plan_headline
 from pl_bpsp.records.result import Result, check_result
@@ -116,11 +116,9 @@ def _draw_network(ax: Axes, model: IsingModel, labels: Sequence[Hashable], colou
         ax.add_collection(LineCollection(segments, color=colour, ls=style, lw=widths, label=name))
     size = (900 if model.n_spins <= 12 else 350) if labelled else 40
     ax.scatter(points[:, 0], points[:, 1], s=size, c=colours, zorder=2, clip_on=False)
-    for point, label in zip(points, labels if labelled else (), strict=False):
-        text = _shortened(label)
-        ax.text(
-            point[0], point[1], text, color="white", size=9 if len(text) <= 4 else 5, **_LITERAL
-        )
+    if labelled:
+        for (x, y), text in zip(points, map(_shortened, labels), strict=True):
+            ax.text(x, y, text, color="white", size=9 if len(text) <= 4 else 5, **_LITERAL)
     ax.margins(0.1)
     ax.set_axis_off()
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False)
@@ -145,11 +143,8 @@ def plot_training(result: Result, ax: Axes | None = None) -> Axes:
         raise InputError(f"this {result.method} result has no training to draw")
     ax = axes_or_new(ax)
     if isinstance(result.instance, Instance):
-        scale, quantity, found = (
-            len(result.spins),
-            "ratio (swaps / n)",
-            f"colouring: {result.ratio:.4f}",
-        )
+        scale, quantity = len(result.spins), "ratio (swaps / n)"
+        found = f"colouring: {result.ratio:.4f}"
     else:
         scale, quantity, found = 1, "energy", f"spins: {result.energy:.6g}"
     ax.plot(result.history.cost / scale, color=BLUE, lw=1, label="expectation")

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import check_integer
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.ising import IsingModel, Spins, as_signs
 from pl_bpsp.problem.pairing import describe_offenders, is_paired
@@ -46,14 +47,10 @@ class Instance:
 
     def __init__(self, sequence: Iterable[Hashable]) -> None:
         cars = as_list(sequence)
-        index: dict[Hashable, int] = {}
-        try:
-            models = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
-        except TypeError as error:
-            raise InputError(f"labels must be hashable, such as str or int ({error})") from None
+        labels, models = numbered("label", cars)
         if not cars or not is_paired(np.bincount(models)).all():
             raise InputError(describe_offenders(cars))
-        self._hold(tuple(index), models)
+        self._hold(labels, models)
 
     def _hold(self, labels: tuple[Hashable, ...], models: NDArray[np.int64]) -> None:
         self.labels: tuple[Hashable, ...] = labels
@@ -166,6 +163,16 @@ def count_swaps(colouring: NDArray[Any]) -> Any:
     """The colour changes along the last axis."""
     swaps = np.count_nonzero(colouring[..., 1:] != colouring[..., :-1], axis=-1)
     return swaps if colouring.ndim > 1 else int(swaps)
+
+
+def numbered(what: str, cars: list[Hashable]) -> tuple[tuple[Hashable, ...], NDArray[np.int64]]:
+    """The different values in order of first appearance, and each car's number among them."""
+    index: dict[Hashable, int] = {}
+    try:
+        numbers = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
+    except TypeError as error:
+        raise InputError(f"{what}s must be hashable, such as str or int ({error})") from None
+    return tuple(index), numbers
 
 
 def as_list(sequence: Any) -> list[Hashable]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import terms
 
@@ -234,36 +233,6 @@ def without_fields(model: IsingModel) -> IsingModel:
 
 def from_extra_spin(model: IsingModel, spins: Spins) -> Spins:
     return spins if len(spins) == model.n_spins else spins[1:] * spins[0]
-
-
-def unit_of(model: IsingModel) -> float:
-    """A power of two near the weights' size. It is 1 if they are about as large as a line's."""
-    weights = 2 * term_coefficients(model)
-    if not len(weights):
-        return 1.0
-    largest = np.abs(weights).max()
-    typical = largest * math.sqrt(np.mean((weights / largest) ** 2))
-    return 1.0 if 0.5 <= typical <= 2 else 2.0 ** round(math.log2(typical))
-
-
-def normalised(model: IsingModel) -> IsingModel:
-    """The model without its offset, in the unit `unit_of`. Dividing by that rounds nothing."""
-    unit = unit_of(model)
-    weights = terms.whole_if_possible(model.weights / unit)
-    return replace(model, weights=weights, offset=0.0, fields=model.fields / unit)
-
-
-def at_spins(model: IsingModel, of_terms: NDArray[np.float64]) -> NDArray[np.float64]:
-    """For each spin, the sum of a quantity over its edges and its field."""
-    sums = np.bincount(term_pairs(model).ravel(), np.repeat(of_terms, 2), model.n_spins + 1)
-    return sums[:-1].astype(float)
-
-
-def typical_force(model: IsingModel) -> float:
-    """The root mean square of the local field among random spins. It is 1 on a long line."""
-    unit = unit_of(model)
-    squares = at_spins(model, (term_coefficients(model) / unit) ** 2)
-    return unit * math.sqrt(squares[squares > 0].mean()) if squares.any() else 1.0
 
 
 def as_signs(name: str, values: ArrayLike, length: int) -> Spins:

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.instance import Instance
 from pl_bpsp.problem.ising import IsingModel, Spins, as_signs, check_tidy

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import brief, check_integer, check_kind
+from pl_bpsp._checks import check_integer, check_kind
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
+from pl_bpsp._text import brief, counted
 from pl_bpsp.errors import InputError
-from pl_bpsp.problem.instance import MAX_MODELS, as_list, count_swaps
+from pl_bpsp.problem.instance import MAX_MODELS, as_list, count_swaps, numbered
 
 Paint = NDArray[np.int64]
 """For each car, the index of its colour in the palette."""
@@ -209,7 +210,9 @@ def demand_of(orders: object, user: str) -> Demand:
         )
     demand = orders._demand
     cars = demand.quotas.sum(axis=0)
-    for colour in np.flatnonzero(demand.fewest_batches() - 1 > orders.n_cars - cars):
+    is_crowded = demand.fewest_batches() - 1 > orders.n_cars - cars
+    if is_crowded.any():
+        colour = is_crowded.argmax()
         raise InputError(
             f"the orders cannot be met: {cars[colour]:,} of the {orders.n_cars:,} cars take "
             f"{brief(orders.palette[colour])}, which leaves too few to keep its batches to "
@@ -247,13 +250,15 @@ def checked_paint(orders: Orders, colours: Iterable[Hashable]) -> Paint:
         )
     paint, demand = np.array([index[colour] for colour in used])[paint], orders._demand
     tally = demand.tally(paint)
-    for model, colour in np.argwhere(tally != demand.quotas):
+    if len(unmet := np.argwhere(tally != demand.quotas)):
+        model, colour = unmet[0]
         raise InputError(
             f"{tally[model, colour]:,} cars of {brief(orders.labels[model])} are painted "
             f"{brief(orders.palette[colour])}, and {demand.quotas[model, colour]:,} are ordered"
         )
     starts, lengths = batches(paint)
-    for batch in np.flatnonzero(lengths > demand.limit):
+    if lengths.max() > demand.limit:
+        batch = np.argmax(lengths > demand.limit)
         raise InputError(
             f"the batch from car {starts[batch] + 1:,} has {lengths[batch]:,} cars, "
             f"and the limit is {demand.limit:,}"
@@ -263,22 +268,17 @@ def checked_paint(orders: Orders, colours: Iterable[Hashable]) -> Paint:
 
 def describe(orders: Orders) -> str:
     sizes = {"car": orders.n_cars, "model": orders.n_models, "colour": len(orders.palette)}
-    text = ", ".join(f"{size:,} {noun}{'s' * (size != 1)}" for noun, size in sizes.items())
+    text = ", ".join(counted(size, noun) for noun, size in sizes.items())
     return text + (f", batches of at most {orders.batch_limit:,}" if orders.batch_limit else "")
 
 
 def _numbered(what: str, values: Iterable[Hashable]) -> tuple[tuple[Hashable, ...], Paint]:
-    index: dict[Hashable, int] = {}
-    cars = as_list(values)
-    try:
-        numbers = np.array([index.setdefault(car, len(index)) for car in cars], dtype=np.int64)
-    except TypeError as error:
-        raise InputError(f"{what}s must be hashable, such as str or int ({error})") from None
-    if not cars:
+    labels, numbers = numbered(what, as_list(values))
+    if not labels:
         raise InputError("the sequence is empty")
-    for label, number in index.items():
+    for number, label in enumerate(labels):
         # NaN and pandas' NA are how a table says that a cell is empty.
         if label is None or str(label == label) != "True":
             raise InputError(f"car {np.argmax(numbers == number) + 1:,} has no {what}")
     numbers.flags.writeable = False
-    return tuple(index), numbers
+    return labels, numbers

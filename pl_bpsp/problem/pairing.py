@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
 from typing import Any
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 
 _LABELS_SHOWN = 5
 _PLACES_SHOWN = 6

@@ -4,6 +4,7 @@ import math
 from html import escape
 from typing import Any
 
+from pl_bpsp._text import counted
 from pl_bpsp.problem import Instance, IsingModel
 from pl_bpsp.records.record import Record
 
@@ -29,10 +30,6 @@ def headline(result: Record) -> str:
         f"{result.method}: {counted(result.swaps, 'swap')} for "
         f"{counted(instance.n_models, 'model')}, ratio {result.ratio:.4f}"
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _is_maxcut(model: IsingModel) -> bool:

@@ -1,15 +1,17 @@
 """The outcome of `solve` for a real line, and its JSON."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from pl_bpsp._atomic import FilePath, write_atomically
+from pl_bpsp._text import counted
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.orders import Orders, describe
 from pl_bpsp.records import display, storage
 from pl_bpsp.records.labels import decode_label, encode_label
+from pl_bpsp.records.provenance import PROVENANCE, Provenance
 from pl_bpsp.records.usage import Usage
 
 
@@ -25,7 +27,7 @@ class Painting:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Plan(Painting):
+class Plan(Provenance, Painting):
     """A colour for each car of `Orders`, which keeps every order and the batch limit.
 
     It has a `Result`'s ``method``, ``settings``, ``seed``, ``seconds`` and ``version``.
@@ -41,11 +43,6 @@ class Plan(Painting):
     """
 
     instance: Orders
-    method: str
-    settings: dict[str, Any] = field(hash=False)
-    seed: int
-    seconds: float
-    version: str
 
     def __post_init__(self) -> None:
         _ = self.swaps  # The recount refuses colours that break an order or the limit.
@@ -75,7 +72,7 @@ class Plan(Painting):
 
 
 def plan_headline(plan: Plan) -> str:
-    return f"{plan.method}: {display.counted(plan.swaps, 'swap')} for {describe(plan.instance)}"
+    return f"{plan.method}: {counted(plan.swaps, 'swap')} for {describe(plan.instance)}"
 
 
 def plan_summary(plan: Plan) -> str:
@@ -83,12 +80,9 @@ def plan_summary(plan: Plan) -> str:
     if (saved := plan.swaps_saved) is not None:
         lines.append(f"as listed: {plan.instance.listed_swaps:,} swaps; saved: {saved:,}")
     if plan.round_swaps:
-        rounds = display.counted(len(plan.round_swaps) - 1, "round")
+        rounds = counted(len(plan.round_swaps) - 1, "round")
         lines.append(f"{rounds}, from {plan.round_swaps[0]:,} swaps")
     return "\n".join(lines + display.device_and_bound(plan, " swaps"))
-
-
-_PLAIN = ("method", "seed", "seconds", "settings", "version")
 
 
 def encode_plan(plan: Plan) -> dict[str, Any]:
@@ -103,7 +97,7 @@ def encode_plan(plan: Plan) -> dict[str, Any]:
         stored["counts"] = [[encode_label(label), count] for label, count in counts.items()]
     return {
         "format": storage.ORDERS_FORMAT,
-        **{name: getattr(plan, name) for name in (*_PLAIN, "swaps", "swaps_saved")},
+        **{name: getattr(plan, name) for name in (*PROVENANCE, "swaps", "swaps_saved")},
         "colours": _encoded(plan.colours),
         **storage.encode_details(plan),
         "orders": stored,
@@ -122,7 +116,7 @@ def decode_plan(document: dict[str, Any], source: object) -> Plan:
             orders = Orders(models, _decoded(stored["colours"]), limit)
         details = storage.decode_details(document)
         details.pop("proven_optimal", None)
-        plain = {name: document[name] for name in _PLAIN}
+        plain = {name: document[name] for name in PROVENANCE}
         plan = Plan(instance=orders, colours=_decoded(document["colours"]), **plain, **details)
         if plan.swaps != document["swaps"]:
             raise InputError(f"its colours have {plan.swaps} swaps, not {document['swaps']}")

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, Problem, Spins, count_swaps, energy_of
+from pl_bpsp.records.provenance import Provenance
 from pl_bpsp.records.solution import Solution
 
 
@@ -14,15 +14,10 @@ class _NoLineError(InputError, AttributeError):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Record(Solution):
+class Record(Provenance, Solution):
     """See `Result` for the fields."""
 
     instance: Problem
-    method: str
-    settings: dict[str, Any]
-    seed: int
-    seconds: float
-    version: str
 
     @property
     def energy(self) -> float:

@@ -18,6 +18,7 @@ from pl_bpsp.problem.ising import as_signs
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records.history import History
 from pl_bpsp.records.labels import Codec, decode_label, encode_label
+from pl_bpsp.records.provenance import PROVENANCE
 from pl_bpsp.records.record import Record
 from pl_bpsp.records.solution import Elimination
 from pl_bpsp.records.usage import Samples, Usage
@@ -106,7 +107,11 @@ def headline_fields(result: Record) -> dict[str, Any]:
         figures = {"n_models": len(result.spins), "swaps": result.swaps, "ratio": result.ratio}
     else:
         figures = {"n_spins": len(result.spins), "energy": result.energy}
-    return {"method": result.method, **figures, **{name: getattr(result, name) for name in _PLAIN}}
+    return {
+        "method": result.method,
+        **figures,
+        **{name: getattr(result, name) for name in PROVENANCE},
+    }
 
 
 def read_json(path: FilePath) -> Any:
@@ -123,7 +128,7 @@ def decode(document: Any, source: object) -> dict[str, Any]:
     check_format(document, FORMAT, source)
     with as_whole_result(source):
         instance, spins = (_model_and_spins if "model" in document else _line_and_spins)(document)
-        fields = {name: document[name] for name in ("method", *_PLAIN)} | decode_details(document)
+        fields = {name: document[name] for name in PROVENANCE} | decode_details(document)
     return {**fields, "instance": instance, "spins": spins}
 
 
@@ -175,7 +180,6 @@ def _elimination(stored: dict[str, Any]) -> Elimination:
     )
 
 
-_PLAIN = ("seed", "seconds", "settings", "version")
 _ANGLES = _arrays(Angles)
 _DETAILS: dict[str, Codec] = {
     "expectation": (float, float),

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from pl_bpsp._text import counted
+
 
 @dataclass(frozen=True)
 class Usage:
@@ -23,7 +25,7 @@ class Usage:
     routed_depth: int | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        circuits = f"{self.circuits:,} circuit{'s' * (self.circuits != 1)}"
+        circuits = counted(self.circuits, "circuit")
         text = f"{circuits}, {self.shots:,} shots, {self.two_qubit_gates:,} two-qubit gates"
         if self.routed_gates is None:
             return text

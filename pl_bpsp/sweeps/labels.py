@@ -56,8 +56,9 @@ def _usual_settings(method: Method) -> dict[str, Any]:
     """The defaults of a built-in method, given the training that it has."""
     usual = _flat_settings(type(method)()) if type(method) in METHODS.values() else {}
     if isinstance(method, AnsatzMethod) and method.training:
-        for field in fields(method.training) if is_dataclass(method.training) else ():
-            usual[field.name] = None if field.default is MISSING else field.default
+        if is_dataclass(method.training):
+            for field in fields(method.training):
+                usual[field.name] = None if field.default is MISSING else field.default
         usual["training"] = None  # Defaults change between releases, so it is always named.
         usual["restarts"] = replace(method, restarts=None).restarts
     return usual

@@ -11,7 +11,7 @@ from pl_bpsp._atomic import FilePath
 from pl_bpsp._checks import check_integer
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.reading import read_document
+from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.tables import Choice
 from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.solving import solve

@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import brief, check_integer, check_real
+from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Size
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator

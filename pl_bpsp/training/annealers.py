@@ -16,8 +16,9 @@ from pl_bpsp.kernels.lanes import Floats
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import Factors
-from pl_bpsp.problem.ising import at_spins, term_coefficients, term_pairs, typical_force
+from pl_bpsp.problem.ising import term_coefficients, term_pairs
 from pl_bpsp.problem.layout import edge_gaps, line_layout
+from pl_bpsp.problem.scales import at_spins, typical_force
 from pl_bpsp.records.history import History, Step
 from pl_bpsp.training.base import Trained, TrainingSetup
 from pl_bpsp.training.batches import in_batches, stretches

@@ -10,9 +10,9 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import hyphenated
 from pl_bpsp._machine import machine_memory
 from pl_bpsp._run import Run
+from pl_bpsp._text import hyphenated
 from pl_bpsp.analytic.deep import BYTES_PER_NUMBER
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.evaluators.base import Evaluator
@@ -28,7 +28,7 @@ class Trained(NamedTuple):
     Attributes:
         angles: Where it ended.
         history: How it got there.
-        correlations: Those of ``Evaluator.measure``, if the training has them at no extra cost.
+        correlations: Those of the evaluator, if the training has them at no extra cost.
         spins: If the angles prepare a single basis state, its spins. That saves reading them off.
     """
 
@@ -46,7 +46,10 @@ class TrainingSetup(Generic[_Evaluator]):
     line's. One step size then suits them all. The method converts angles and costs back.
 
     Attributes:
-        evaluator: The circuit's `Evaluator`.
+        evaluator: The circuit. It has the attributes ``model`` and ``depth``. Its ``cost(angles)``
+            is the expected swaps or energy, which JAX can differentiate unless it comes from
+            shots. Its ``measure(angles)`` has the ``energy`` and the ``correlations``: ⟨ZZ⟩ on
+            each edge, followed by ⟨Z⟩ on each spin that has a field.
         restarts: How many times to train.
         fixed_start: The groups of angles that are not drawn at random: given ones and frozen ones.
         frozen: The groups that must stay at their start.

@@ -1,6 +1,6 @@
 """What can serve as a training, and whether it can train a circuit."""
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator

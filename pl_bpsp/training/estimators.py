@@ -67,7 +67,7 @@ def compare_gradients(
     repeats: int = 20,
     seed: Seed = None,
 ) -> dict[str, EstimatorReport]:
-    """Measure gradient estimators against the closed form, at depth 1 and in float64.
+    """Measure gradient estimators against the exact cost's gradient, in float64.
 
     Args:
         instance: The line or the model. The built-in estimators simulate its whole state vector.

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
 
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import check_integer
 from pl_bpsp._run import Run
+from pl_bpsp._text import brief
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator

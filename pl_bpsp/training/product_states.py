@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._run import Run
-from pl_bpsp.ansatz.angles import Angles, Size
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.ansatz.gates import MIXERS, rotation
 from pl_bpsp.ansatz.products import magnetisations_of, ry_angles_for
 from pl_bpsp.evaluators.base import Evaluator
@@ -15,7 +15,8 @@ from pl_bpsp.kernels.lanes import Floats
 from pl_bpsp.kernels.mean_field import LINKS, NOISE_ROWS, Network, State
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.problem.ising import at_spins, term_coefficients, term_pairs
+from pl_bpsp.problem.ising import term_coefficients, term_pairs
+from pl_bpsp.problem.scales import at_spins
 from pl_bpsp.records.history import History, Step
 from pl_bpsp.training.base import Trained, TrainingSetup
 from pl_bpsp.training.batches import in_batches, stretches
@@ -31,8 +32,8 @@ def train_product_states(
     model, ansatz = setup.evaluator.model, setup.evaluator.ansatz
     rows = visiting_rows(model.n_spins)
     network = network_of(model, rows)
-    shapes, trained = ansatz.shapes(Size.of(model), 1), str(MIXERS[ansatz.mixer][1])
-    start = Angles(**{g: np.zeros(shape) for g, shape in shapes.items()} | setup.fixed_start)
+    trained = str(MIXERS[ansatz.mixer][1])
+    start = ansatz.zeros(model, 1)._replace(**setup.fixed_start)
     at_start = magnetisations_of(getattr(start, trained))
     first_cost = model.energy(at_start)
     stride = 1 if setup.callback else _BLOCKS_PER_CALL // (len(network.weights) + len(rows))
@@ -47,9 +48,11 @@ def train_product_states(
         norms = np.zeros_like(costs)
 
         def report(step: int, magnetisations: Floats) -> None:
-            for lane, restart in enumerate(restarts) if setup.callback else ():
+            if setup.callback is None:
+                return
+            for lane, restart in enumerate(restarts):
                 figures = float(costs[step, lane]), float(norms[step, lane])
-                setup.callback(Step(restart, step, *figures, angles_of(magnetisations[rows, lane])))  # type: ignore[misc]
+                setup.callback(Step(restart, step, *figures, angles_of(magnetisations[rows, lane])))
 
         for steps in stretches(len(schedule), stride, run, share):
             before = state.magnetisations.copy() if setup.callback else state.magnetisations

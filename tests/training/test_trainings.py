@@ -10,7 +10,7 @@ import optax
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.problem.ising import unit_of
+from pl_bpsp.problem.scales import unit_of
 from tests.support import MIXERS, MODELS, PAPER, assert_close, flat, optimum, random_model
 
 LINE = bpsp.Instance.random(60, seed=0)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 
-from pl_bpsp._checks import brief, check_integer
+from pl_bpsp._checks import check_integer
+from pl_bpsp._text import brief
 from pl_bpsp.analytic.deep import Approximation, check_approximation
 from pl_bpsp.analytic.deep.contraction import Contraction, contraction, expectations
 from pl_bpsp.analytic.deep.cycles import cyclic_pairs

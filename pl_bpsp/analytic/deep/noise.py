@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pl_bpsp._checks import brief
+from pl_bpsp._text import brief
 from pl_bpsp.analytic.deep.layers import Layers, in_order, like, superoperator
 from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, interface_of, is_traced
 from pl_bpsp.errors import InputError

@@ -7,6 +7,7 @@ pins below it, and a pin is summed over at the lowest spin that has all of its u
 
 import math
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -82,10 +83,10 @@ class Planner:
         self._reserve(self._levels[-1], self._n_spins, 0)  # The spins' own weights.
         for table in self._levels:
             self._add_trees(table, graph.neighbours, graph.owners, graph.neighbours, graph.edges)
-        self._is_at_cycles = not as_trees
-        for batch in () if as_trees else cyclic_pairs(graph, self._pairs, self._depth):
-            is_tree[batch] = False
-            for term in batch.tolist():
+        if not as_trees:
+            self._is_at_cycles = True
+            for term in chain.from_iterable(cyclic_pairs(graph, self._pairs, self._depth)):
+                is_tree[term] = False
                 self._add_cone(term)
         self._terms.append(trees := np.flatnonzero(is_tree))
         pairs, readings = self._pairs[trees].T, self._readings[trees].T

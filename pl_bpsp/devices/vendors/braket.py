@@ -19,9 +19,9 @@ class Braket(Vendor):
         arn = options.get("device_arn") if device is None else device._device.arn
         if shots is None and "/qpu/" in str(arn):
             raise InputError("a Braket processor needs shots; give shots= or --shots")
-        if device is not None and n_wires > (
-            width := device._device.properties.paradigm.qubitCount
-        ):
+        if device is None:
+            return
+        if n_wires > (width := device._device.properties.paradigm.qubitCount):
             raise InputError(f"{device._device.name} has {width} qubits, and this needs {n_wires}")
 
     def resolved(self, options: Options) -> Options:

@@ -33,11 +33,10 @@ class Aer(Vendor):
 
         known = {"wires", "backend", "compile_backend", *AerSimulator().options}
         known |= set(inspect.signature(transpile).parameters)
-        for name in sorted(set(options) - known):
-            close = [f"; did you mean {near}?" for near in get_close_matches(name, known, 1, 0.4)]
-            raise InputError(
-                f"the device qiskit.aer would ignore the option {name}{''.join(close)}"
-            )
+        if unknown := sorted(set(options) - known):
+            close = get_close_matches(unknown[0], known, n=1, cutoff=0.4)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise InputError(f"the device qiskit.aer would ignore the option {unknown[0]}{hint}")
 
     def state_axes(self, options: Options, device: Plugin | None) -> int:
         backend = options.get("backend") if device is None else device.backend
