@@ -23,6 +23,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _examples_write_to_an_empty_folder(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
 @pytest.fixture
 def x64():
     """Set globally, because the context manager is not safe around a Lightning QNode."""
@@ -56,3 +62,8 @@ def way(request, monkeypatch):
         monkeypatch.setattr(contraction, "_LARGEST_STATE", 0)
     else:
         monkeypatch.setattr(contraction, "BYTES_PER_NUMBER", 2**60)
+
+
+def pytest_make_parametrize_id(val):
+    """A workbook's bytes hold the time, and parallel workers must agree on every test's name."""
+    return "bytes" if isinstance(val, bytes) else None

@@ -16,6 +16,15 @@ class Run:
     Attributes:
         seed: The source of all of the method's randomness.
         threads: How many threads it may use. Its result must not depend on this.
+
+    >>> import pl_bpsp as bpsp
+    >>> class Reporting:
+    ...     def colour(self, instance, run):
+    ...         run.advance(0.5)
+    ...         return [1] * instance.n_models
+    >>> result = bpsp.solve(bpsp.Instance("ABAB"), Reporting(), progress=print)
+    0.5
+    1.0
     """
 
     def __init__(

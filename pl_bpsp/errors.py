@@ -13,15 +13,37 @@ if TYPE_CHECKING:
 
 
 class BPSPError(Exception):
-    """Base class of this package's errors."""
+    """Base class of this package's errors.
+
+    >>> import pl_bpsp as bpsp
+    >>> issubclass(bpsp.InputError, bpsp.BPSPError)
+    True
+    """
 
 
 class InputError(BPSPError, ValueError):
-    """An argument, a file or a device cannot be used. The message names the cause."""
+    """An argument, a file or a device cannot be used. The message names the cause.
+
+    >>> import pl_bpsp as bpsp
+    >>> try:
+    ...     bpsp.Instance("ABA")
+    ... except bpsp.InputError as error:
+    ...     print(error)
+    each model must appear exactly twice, but 'B' appears once (position 2)
+    """
 
 
 class MissingDependencyError(BPSPError, ImportError):
-    """An optional package is not installed. The message has the install command."""
+    """An optional package is not installed. The message has the install command.
+
+    >>> import pl_bpsp as bpsp
+    >>> try:
+    ...     method = bpsp.QAOA(device="braket.aws.qubit")
+    ...     bpsp.dry_run(bpsp.Instance("ABAB"), method)
+    ... except bpsp.MissingDependencyError as error:
+    ...     print(error)
+    the device braket.aws.qubit needs a plugin; install it with: pip install ...
+    """
 
 
 class _PaidFor:
@@ -49,12 +71,31 @@ class DeviceFailureError(_PaidFor, BPSPError, RuntimeError):
         angles: The latest angles, which ``XQAOA(start=...)`` and ``QAOA(start=...)`` resume from.
         usage: What had been sent to the device, the failed job included.
         job_ids: The vendor's ids of all of the run's jobs.
+
+    >>> import pl_bpsp as bpsp
+    >>> try:
+    ...     spins = bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(), seed=0).spins
+    ... except bpsp.DeviceFailureError as failure:
+    ...     spins = failure.spins
     """
 
 
 class DeviceInterrupt(_PaidFor, KeyboardInterrupt):
-    """Ctrl-C stopped a run on a device. It has the attributes of `DeviceFailureError`."""
+    """Ctrl-C stopped a run on a device. It has the attributes of `DeviceFailureError`.
+
+    >>> import pl_bpsp as bpsp
+    >>> try:
+    ...     angles = bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(), seed=0).angles
+    ... except bpsp.DeviceInterrupt as interrupt:
+    ...     angles = interrupt.angles
+    """
 
 
 class BPSPWarning(UserWarning):
-    """The run goes on, but not quite as asked: labels were merged, or a device has no seed."""
+    """The run goes on, but not quite as asked: labels were merged, or a device has no seed.
+
+    >>> import pl_bpsp as bpsp
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=bpsp.BPSPWarning):
+    ...     result = bpsp.solve(bpsp.Instance("ABAB"))  # A warning would now be an error.
+    """

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 def test_every_public_name_is_documented_and_in_the_reference():
     reference = set(re.findall(r"pl_bpsp\.(\w+)", (ROOT / "docs" / "api.rst").read_text()))
     assert reference == set(bpsp.__all__)
-    assert all(getattr(bpsp, name).__doc__ for name in bpsp.__all__)
+    assert [name for name in bpsp.__all__ if ">>>" not in getattr(bpsp, name).__doc__] == []
 
 
 def test_using_the_package_changes_no_global_setting():

@@ -31,6 +31,11 @@ class Observables(NamedTuple):
         zz: ⟨Z_u Z_v⟩ for each of the Ising model's edges, shape (m,).
         z: ⟨Z_u⟩ for each spin, shape (n,).
         x: ⟨X_u⟩ for each spin, shape (n,).
+
+    >>> import pl_bpsp as bpsp
+    >>> zz, z, x = bpsp.qaoa_observables(bpsp.Instance("ABCACB"))(0.5, -0.4)
+    >>> zz.shape, z.shape, x.shape
+    ((2,), (3,), (3,))
     """
 
     zz: Tensor

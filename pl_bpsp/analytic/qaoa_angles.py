@@ -14,6 +14,8 @@ from pl_bpsp.problem.scales import typical_force
 def infinite_size_angles(depth: int) -> Angles:
     """The angles that minimise `infinite_size_ratio` up to depth 8; beyond, those of 8, stretched.
 
+    γ and β each have the shape (depth,).
+
     >>> infinite_size_angles(1).gamma.round(4)  # π / 6
     array([0.5236])
     """
@@ -33,7 +35,8 @@ def qaoa_angles(instance: Problem, depth: int = 1) -> Angles:
     """`QAOA`'s default angles: this instance's best at depth 1, else `infinite_size_angles`.
 
     Depth 1 is solved in closed form, so it works at any n. Above it, a model's γ is divided by
-    the typical size of its local fields, which on a long line is 1.
+    the typical size of its local fields, which on a long line is 1. γ and β each have the shape
+    (depth,). To fit deeper angles to one instance, give `QAOA` a training.
 
     >>> qaoa_angles(Instance.random(10_000, seed=0)).beta.round(2)  # −π / 8
     array([-0.39])

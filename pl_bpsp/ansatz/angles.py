@@ -30,6 +30,11 @@ class Angles(NamedTuple):
         beta: RX angles, and RY angles too for the mixer ``"x=y"``. XQAOA: shape (n,) or (p, n).
             QAOA: shape (p,).
         alpha: RY angles for the mixers ``"xy"`` and ``"y"``, shape (n,) or (p, n).
+
+    >>> import pl_bpsp as bpsp
+    >>> angles = bpsp.Angles(gamma=[0.4, 0.7], beta=[-0.5, -0.3])  # QAOA at depth 2.
+    >>> angles._replace(beta=[0.0, 0.0]).beta
+    [0.0, 0.0]
     """
 
     gamma: Tensor

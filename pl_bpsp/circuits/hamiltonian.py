@@ -11,7 +11,9 @@ from pl_bpsp.problem.ising import term_coefficients
 
 
 def hamiltonian(instance: Problem, wires: Sequence[Hashable] | None = None) -> qml.Hamiltonian:
-    """``offset + Σ J_uv Z_u Z_v + Σ h_u Z_u``: on a basis state, its swap count or energy.
+    r"""The observable whose value on a basis state is that state's swap count, or energy.
+
+    .. math:: H = \text{offset} + \sum_{(u, v)} J_{uv} Z_u Z_v + \sum_u h_u Z_u
 
     Args:
         instance: The line of cars, or an Ising model.

@@ -22,9 +22,9 @@ def light_cones(
 ) -> tuple[list[QuantumScript], Callable[[Sequence[Any]], Any]]:
     """Split expectations of Pauli sums into one small circuit for each term's light cone.
 
-    An edge's cone has at most 8 wires at depth 1 and 26 at depth 2. Cones that are the same up to
-    relabelling and a gauge of signs run once. On a QNode, it runs after the other transforms
-    wherever it stands among them, so noise is added to the whole circuit.
+    An edge's cone has at most 8 wires at depth 1 and 26 at depth 2. Two cones run only once if
+    renaming wires, or exchanging 0 and 1 on some of them, makes them equal. On a QNode, this
+    transform runs after all others, so that noise is added to the whole circuit.
 
     Args:
         tape: A QNode, a quantum function or a tape.

@@ -26,15 +26,26 @@ def xqaoa_circuit(
     mixer: Mixer = "x=y",
     wires: Sequence[Hashable] | None = None,
 ) -> Operation:
-    """Prepare the XQAOA state inside a QNode. The angles' shape sets the depth.
+    r"""Prepare the XQAOA state inside a QNode. The angles' shape sets the depth.
 
-    After Hadamards, each layer applies ``IsingZZ(2 γ_uv J_uv)`` on every edge and
-    ``RZ(2 γ_u h_u)`` for every field, then ``RX(2 β_u)`` and ``RY(2 α_u)`` on every wire. The mixer
-    ``"x=y"`` has α = β, ``"xy"`` frees both, ``"y"`` has no RX gates and ``"x"`` no RY gates.
+    After a Hadamard on every wire, each layer applies ``IsingZZ``, ``RZ``, ``RX`` and ``RY`` gates:
+
+    .. math::
+
+        \prod_u e^{-i \alpha_u Y_u} e^{-i \beta_u X_u} e^{-i \gamma_u h_u Z_u}
+        \prod_{(u, v)} e^{-i \gamma_{uv} J_{uv} Z_u Z_v}
 
     Up to 26 wires it queues single gates, so every transform treats it as a hand-written circuit.
     A wider circuit is queued as one operation, as PennyLane's own templates are, so that
     ``bpsp.closedform`` and `light_cones` get its angles as arrays.
+
+    Args:
+        instance: The line of cars, or an Ising model.
+        angles: γ of shape (p, m + k), for m edges and k fields, and β and α of shape (p, n). At
+            depth 1 the first axis may be left out.
+        mixer: ``"x=y"`` has α = β, ``"xy"`` frees both, ``"y"`` has no RX gates, and ``"x"`` has no
+            RY gates.
+        wires: The wire of each spin, by default 0 … n − 1.
 
     >>> import pennylane as qml, pl_bpsp as bpsp
     >>> instance = bpsp.Instance("ABCABC")
@@ -51,7 +62,22 @@ def xqaoa_circuit(
 def qaoa_circuit(
     instance: Problem, angles: Angles, wires: Sequence[Hashable] | None = None
 ) -> Operation:
-    """Prepare the QAOA state inside a QNode: the mixer ``"x"`` with one γ and one β a layer."""
+    """Prepare the QAOA state inside a QNode: the mixer ``"x"`` with shared angles.
+
+    Args:
+        instance: The line of cars, or an Ising model.
+        angles: γ and β, each of shape (p,).
+        wires: The wire of each spin, by default 0 … n − 1.
+
+    >>> import pl_bpsp as bpsp
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("default.qubit", wires=2))
+    ... def probabilities(gamma, beta):
+    ...     bpsp.qaoa_circuit(bpsp.Instance("ABBA"), bpsp.Angles(gamma, beta))
+    ...     return qml.probs()
+    >>> probabilities([0.785], [-0.393]).round(2).tolist()
+    [0.5, 0.0, 0.0, 0.5]
+    """
     return template(model_of(instance), QAOA_ANSATZ, angles, wires)
 
 

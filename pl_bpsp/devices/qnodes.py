@@ -95,7 +95,13 @@ def qaoa_qnode(
     seed: Seed = None,
     device_options: Mapping[str, Any] | None = None,
 ) -> qml.QNode:
-    """A QNode from `Angles` of shape (p,) to QAOA's expected swap count. See `xqaoa_qnode`."""
+    """A QNode from `Angles` of shape (p,) to QAOA's expected swap count. See `xqaoa_qnode`.
+
+    >>> import pl_bpsp as bpsp
+    >>> qnode = bpsp.qaoa_qnode(bpsp.Instance("ABBA"))
+    >>> round(float(qnode([0.785], [-0.393])), 3)
+    1.0
+    """
     target = Target(device, device_options, shots)
     return expectation_qnode(instance, QAOA_ANSATZ, target, diff_method, seed)
 

@@ -36,6 +36,11 @@ def check_plan(
         colour_column: The column of colours; by default the one named ``colour``, ``color`` or
             ``paint``.
         orders: For a real line, the orders and the batch limit that the plan must keep.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.write_plan(bpsp.solve(bpsp.Instance("ABBA"), seed=0), "plan.csv")
+    >>> bpsp.check_plan("plan.csv")
+    1
     """
     if orders is not None and not isinstance(orders, Orders):
         raise InputError(f"orders must be Orders, not {brief(orders)}")

@@ -28,7 +28,14 @@ def to_maxcut(instance: Problem) -> str:
 
 
 def to_dimod_json(instance: Problem) -> str:
-    """JSON for ``dimod.BQM.from_serializable``. Variable i is spin i; a line's energy is swaps."""
+    """JSON for ``dimod.BQM.from_serializable``. Variable i is spin i; a line's energy is swaps.
+
+    >>> import pl_bpsp as bpsp
+    >>> import dimod, json
+    >>> text = bpsp.to_dimod_json(bpsp.Instance("ABBA"))
+    >>> float(dimod.BQM.from_serializable(json.loads(text)).energy({0: 1, 1: 1}))
+    1.0
+    """
     return json.dumps(quadratic_model(model_of(instance)).to_serializable()) + "\n"
 
 
@@ -38,6 +45,12 @@ def to_qasm(
     """OpenQASM 2 of the circuit, without its trivial gates, measuring spin i into bit i.
 
     A bit of 0 paints that model's first car red: the swaps are ``instance.swaps(1 - 2 * bits)``.
+
+    >>> import pl_bpsp as bpsp
+    >>> print(bpsp.to_qasm(bpsp.Instance("ABAB"), bpsp.Angles([0.5], [0.2]), circuit="qaoa"))
+    OPENQASM 2.0;
+    ...
+    measure q[1] -> c[1];
     """
     import pennylane as qml
 

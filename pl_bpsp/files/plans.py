@@ -55,6 +55,13 @@ def write_plan(
         column: As for `read_instance` or `read_orders`, in `table`.
         colour_column: As for `read_orders`, in `table`.
         sheet: The sheet of `table`.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.write_plan(bpsp.solve(bpsp.Instance("AA")), "plan.csv", colours=("white", "black"))
+    >>> print(open("plan.csv").read())
+    position,model,colour,swap
+    1,A,white,0
+    2,A,black,1
     """
     if not isinstance(result, Plan):
         check_result(result)

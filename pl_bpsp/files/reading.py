@@ -22,6 +22,11 @@ def read_instance(
 
     Raises:
         InputError: With the file's name, the cause, and the lines concerned.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.write_instance(bpsp.Instance("ABBA"), "line.txt")
+    >>> bpsp.read_instance("line.txt")
+    Instance(['A', 'B', 'B', 'A'])
     """
     check_column("column", column)
     instance = read_document(path, Choice(column), sheet, encoding).instance
@@ -51,6 +56,11 @@ def read_orders(
         batch_limit: The most cars of one colour in a row.
         sheet: As for `read_instance`.
         encoding: As for `read_instance`.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.write_instance(bpsp.Orders("AAB", ["red", "blue", "red"]), "day.csv")
+    >>> bpsp.read_orders("day.csv", batch_limit=2)
+    <Orders of 3 cars, 2 models, 2 colours, batches of at most 2>
     """
     choice = Choice(column, True, colour_column, batch_limit)
     orders = read_document(path, choice, sheet, encoding).instance
@@ -62,5 +72,11 @@ def read_model(path: FilePath) -> IsingModel:
     """Read an Ising model from a Gset edge list, dimod's JSON, a stored result, or a line of cars.
 
     An edge list is read as MaxCut, so the energy is minus the weight of the cut.
+
+    >>> import pl_bpsp as bpsp
+    >>> with open("triangle.txt", "w") as file:
+    ...     print("3 3", "1 2 1", "2 3 1", "1 3 0.5", sep="\\n", file=file)
+    >>> bpsp.read_model("triangle.txt").weights.tolist()
+    [1.0, 0.5, 1.0]
     """
     return model_of(read_document(path, Choice(), prefers_model=True).instance)

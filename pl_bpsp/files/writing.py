@@ -34,5 +34,10 @@ def write_instance(instance: Instance | Orders, path: FilePath) -> None:
     """Write the labels on one line with spaces between them, quoted where they need it.
 
     `Orders` become CSV, or YAML if they came from counts. Neither holds the batch limit.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.write_instance(bpsp.Instance(["Golf", "Up", "Up", "Golf"]), "line.txt")
+    >>> print(open("line.txt").read())
+    Golf Up Up Golf
     """
     write_atomically(path, instance_text(instance))

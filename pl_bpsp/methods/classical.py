@@ -17,7 +17,13 @@ from pl_bpsp.records.solution import Solution, of_restarts
 
 @dataclass(frozen=True)
 class RedFirst:
-    """Paint every model's first car red. The ratio tends to 2/3."""
+    """Paint every model's first car red. The ratio tends to 2/3.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance.random(100_000, seed=0), bpsp.RedFirst())
+    >>> round(result.ratio, 2)
+    0.67
+    """
 
     def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
@@ -29,6 +35,11 @@ class Greedy:
     """Keep the colour until a car forces a swap. The ratio tends to 1/2.
 
     For `Orders` it then takes the colour of which that car's model has the most orders left.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance.random(10_000, seed=0), bpsp.Greedy())
+    >>> round(result.ratio, 2)
+    0.5
     """
 
     def colour(self, instance: Problem | Orders, run: Run) -> Spins | Painting:
@@ -42,7 +53,13 @@ class Greedy:
 
 @dataclass(frozen=True)
 class RecursiveGreedy:
-    """Take models off the line's end, and colour each as it returns. The ratio tends to 2/5."""
+    """Take models off the line's end, and colour each as it returns. The ratio tends to 2/5.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance.random(10_000, seed=0), bpsp.RecursiveGreedy())
+    >>> round(result.ratio, 2)
+    0.4
+    """
 
     def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
@@ -51,7 +68,13 @@ class RecursiveGreedy:
 
 @dataclass(frozen=True)
 class RecursiveStarGreedy:
-    """Recursive greedy that puts off choices that do not matter yet. The ratio is about 0.37."""
+    """Recursive greedy that puts off choices that do not matter yet. The ratio is about 0.37.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance.random(10_000, seed=0), bpsp.RecursiveStarGreedy())
+    >>> round(result.ratio, 2)
+    0.37
+    """
 
     def colour(self, instance: Problem, run: Run) -> Spins:
         """The hook that `solve` calls."""
@@ -101,6 +124,11 @@ class SimulatedAnnealing:
     Args:
         sweeps: Updates of each spin in one restart.
         restarts: Independent runs, of which the best is kept.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.SimulatedAnnealing(restarts=4)
+    >>> bpsp.solve(bpsp.Instance.random(100, seed=0), method, seed=0).restart_swaps.shape
+    (4,)
     """
 
     sweeps: int = 1000

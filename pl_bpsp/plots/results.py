@@ -32,7 +32,11 @@ _SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0
 
 
 def plot_line(result: Result | Plan, ax: Axes | None = None) -> Axes:
-    """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap."""
+    """The painted line, wrapped like text. While cars can be told apart, a mark shows each swap.
+
+    >>> import pl_bpsp as bpsp
+    >>> axes = bpsp.plot_line(bpsp.solve(bpsp.Instance("ABCACB"), seed=0))
+    """
     models, colouring, shades, title = _painted(result)
     labelled = len(models) <= 2 * _MOST_LABELLED
     width = min(len(colouring), 16 if labelled else 10 * math.ceil(math.sqrt(len(colouring)) / 6))
@@ -87,6 +91,9 @@ def plot_graph(problem: Problem | Result, ax: Axes | None = None) -> Axes:
     """The signed graph: as a network up to 100 models, and as its weight matrix beyond.
 
     Given a result, spins of +1 are red: on a line, that is the colour of the model's first car.
+
+    >>> import pl_bpsp as bpsp
+    >>> axes = bpsp.plot_graph(bpsp.Instance.random(12, seed=0))
     """
     instance = problem.instance if isinstance(problem, Result) else problem
     model = model_of(instance)
@@ -137,7 +144,11 @@ def _draw_matrix(ax: Axes, model: IsingModel) -> None:
 
 
 def plot_training(result: Result, ax: Axes | None = None) -> Axes:
-    """The expected ratio, or energy, at each step of the restart that was kept."""
+    """The expected ratio, or energy, at each step of the restart that was kept.
+
+    >>> import pl_bpsp as bpsp
+    >>> axes = bpsp.plot_training(bpsp.solve(bpsp.Instance.random(100, seed=0), seed=0))
+    """
     check_result(result)
     if result.history is None:
         raise InputError(f"this {result.method} result has no training to draw")
@@ -156,7 +167,11 @@ def plot_training(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
-    """The histogram of the shots' swaps, with their mean beside the exact expectation."""
+    """The histogram of the shots' swaps, with their mean beside the exact expectation.
+
+    >>> import pl_bpsp as bpsp
+    >>> axes = bpsp.plot_shots(bpsp.solve(bpsp.Instance("ABCACB"), bpsp.QAOA(), seed=0))
+    """
     check_result(result)
     if (samples := result.samples) is None:
         raise InputError(f"this {result.method} result has no shots; give it a device and shots")

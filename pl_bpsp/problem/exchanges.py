@@ -30,7 +30,7 @@ class ExchangeRound:
         seed: Fixes the pairs.
 
     Attributes:
-        pairs: The two cars of each spin, counted from 0.
+        pairs: Shape (spins, 2): the two cars of each spin, counted from 0.
 
     >>> import pl_bpsp as bpsp
     >>> step = bpsp.ExchangeRound(bpsp.Orders("ABAB", ["red", "blue", "blue", "red"]), seed=0)

@@ -33,8 +33,8 @@ class Instance:
 
     Attributes:
         labels: The n labels in order of first appearance: ``labels[i]`` is spin i and wire i.
-        models: For each of the 2n cars, the index of its model in ``labels``.
-        is_first: For each car, whether it is the first of its model.
+        models: Shape (2n,): the index of each car's model in ``labels``.
+        is_first: Shape (2n,): whether each car is the first of its model.
 
     >>> instance = Instance(["C5", "C1", "C1", "C3", "C5", "C3"])
     >>> instance.labels

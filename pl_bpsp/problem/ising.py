@@ -25,10 +25,12 @@ Spins = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class IsingModel:
-    """``energy(z) = offset + Σ couplings[e] · z[u] · z[v] + Σ fields[u] · z[u]``, for z = ±1.
+    r"""An energy on n spins z = ±1, with couplings J on the edges of a graph, and fields h.
 
-    The first sum runs over the edges ``e = (u, v)``. Build a model with `from_terms`,
-    `from_graph`, `from_bqm` or `from_hamiltonian`. It goes wherever an `Instance` goes.
+    .. math:: E(z) = \text{offset} + \sum_{(u, v)} J_{uv} z_u z_v + \sum_u h_u z_u
+
+    Build a model with `from_terms`, `from_graph`, `from_bqm` or `from_hamiltonian`. It goes
+    wherever an `Instance` goes.
 
     Attributes:
         n_spins: The number of spins, isolated ones included.
@@ -38,6 +40,11 @@ class IsingModel:
         offset: The constant term.
         fields: The local fields h, shape (n,).
         labels: What the source called each spin. Spin i is ``labels[i]`` and wire i.
+
+    >>> import pl_bpsp as bpsp
+    >>> model = bpsp.IsingModel.from_terms(2, pairs=[(0, 1)], weights=[2.0], fields=[0.5, 0])
+    >>> bpsp.solve(model, seed=0).spins.tolist()
+    [-1, 1]
     """
 
     n_spins: int

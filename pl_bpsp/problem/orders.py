@@ -33,7 +33,7 @@ class Orders:
     Attributes:
         labels: The models in order of first appearance.
         palette: The colours in order of first appearance.
-        models: For each car, the index of its model in ``labels``.
+        models: Shape (cars,): the index of each car's model in ``labels``.
 
     >>> orders = Orders("ABABA", ["red", "blue", "blue", "red", "red"])
     >>> orders.listed_swaps, orders.swaps(["red", "red", "red", "blue", "blue"])

@@ -40,6 +40,11 @@ class Plan(Provenance, Painting):
         round_swaps: For `Exchange`, the swaps at the start and after each round.
         usage: What was sent to the device, over all rounds.
         job_ids: The vendor's ids of the jobs, in order.
+
+    >>> import pl_bpsp as bpsp
+    >>> plan = bpsp.solve(bpsp.Orders("AAAB", ["red", "blue", "red", "blue"]), seed=0)
+    >>> plan.colours, plan.swaps
+    (('red', 'red', 'blue', 'blue'), 1)
     """
 
     instance: Orders

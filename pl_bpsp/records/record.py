@@ -26,7 +26,7 @@ class Record(Provenance, Solution):
 
     @cached_property
     def colouring(self) -> Spins:
-        """The colour of each of a line's 2n cars, +1 for red and −1 for blue."""
+        """The colour of each car, of shape (2n,): +1 for red and −1 for blue."""
         return self._line.colouring(self.spins)
 
     @property

@@ -24,6 +24,11 @@ class Result(Record):
         seed: Gives this result again. It is drawn at random if `solve` was given none.
         seconds: The method's wall time, with any import or compilation that it set off.
         version: The version of pl_bpsp that ran.
+
+    >>> import pl_bpsp as bpsp
+    >>> result = bpsp.solve(bpsp.Instance("ABBA"), seed=0)
+    >>> result.spins.tolist(), result.colouring.tolist(), result.swaps
+    ([1, 1], [1, 1, -1, -1], 1)
     """
 
     def save(self, path: FilePath) -> None:

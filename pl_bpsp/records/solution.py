@@ -22,6 +22,11 @@ class Elimination(NamedTuple):
         sign: +1 or −1.
         correlation: ⟨ZZ⟩ of the pair, or that spin's ⟨Z⟩: the strongest on any edge or field.
         angles: QAOA₁'s angles for the graph of that step.
+
+    >>> import pl_bpsp as bpsp
+    >>> step = bpsp.solve(bpsp.Instance("ABBA"), bpsp.RQAOA(cutoff=1)).eliminations[0]
+    >>> step.pair, step.sign
+    ((0, 1), 1)
     """
 
     pair: tuple[int | None, int]
@@ -35,10 +40,10 @@ class Solution:
     """A method's spins, and whatever else it has to report. What it does not have is None.
 
     Attributes:
-        spins: n values of ±1.
+        spins: Values of ±1, of shape (n,).
         angles: The circuit's final angles.
         expectation: The exact expected swap count, or energy, at `angles`.
-        restart_swaps: The swaps that each restart's colouring has.
+        restart_swaps: The swaps that each restart's colouring has, of shape (restarts,).
         restart_energies: The same for an Ising model: the energy of each restart's spins.
         history: The training of the restart that was kept.
         samples: The histogram of the final circuit's shots, with their mean and its error.
@@ -47,6 +52,13 @@ class Solution:
         eliminations: RQAOA's steps, in order.
         lower_bound: No colouring has fewer swaps, and no spins have a lower energy.
         proven_optimal: Whether these spins reach that bound.
+
+    >>> import pl_bpsp as bpsp
+    >>> class AllRed:
+    ...     def colour(self, instance, run):
+    ...         return bpsp.Solution(spins=[1] * instance.n_models, lower_bound=1)
+    >>> bpsp.solve(bpsp.Instance("ABAB"), AllRed()).lower_bound
+    1
     """
 
     spins: Spins

@@ -16,6 +16,10 @@ class Usage:
         two_qubit_gates: ``IsingZZ`` gates over all circuits, before the device compiles and routes.
         routed_gates: The processor's own two-qubit gates over all circuits, if a dry run knows.
         routed_depth: The depth of one circuit on the processor, likewise.
+
+    >>> import pl_bpsp as bpsp
+    >>> print(bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(shots=100), seed=0).usage)
+    1 circuit, 100 shots, 1 two-qubit gate
     """
 
     circuits: int = 0
@@ -25,8 +29,12 @@ class Usage:
     routed_depth: int | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        circuits = counted(self.circuits, "circuit")
-        text = f"{circuits}, {self.shots:,} shots, {self.two_qubit_gates:,} two-qubit gates"
+        counts = {
+            "circuit": self.circuits,
+            "shot": self.shots,
+            "two-qubit gate": self.two_qubit_gates,
+        }
+        text = ", ".join(counted(count, noun) for noun, count in counts.items())
         if self.routed_gates is None:
             return text
         return f"{text}; once routed, {self.routed_gates:,} at a depth of {self.routed_depth:,}"
@@ -46,6 +54,11 @@ class Samples:
     Attributes:
         histogram: How many shots gave each swap count or energy, in rising order.
         seeded: Whether the run's seed fixed the shots.
+
+    >>> import pl_bpsp as bpsp
+    >>> samples = bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(shots=100), seed=0).samples
+    >>> samples.histogram, samples.mean
+    ({1: 100}, 1.0)
     """
 
     histogram: dict[float, int]

@@ -42,6 +42,10 @@ class SweepSummary:
         ran: Tasks that finished in this call.
         skipped: Tasks that the log already had.
         failures: The method, instance and error of each failed task. It runs again on resume.
+
+    >>> import pl_bpsp as bpsp
+    >>> summary = bpsp.SweepSummary(ran=20, skipped=0, failures=())
+    >>> is_complete = not summary.failures
     """
 
     ran: int
@@ -78,6 +82,10 @@ def sweep(
         scheduler: The address of a Dask cluster to use instead. Its scheduler and its workers
             need this version of pl_bpsp, but no shared file system.
         progress: Called with the tasks that have ended in this call, and those that it has to run.
+
+    >>> import pl_bpsp as bpsp
+    >>> bpsp.sweep([bpsp.Greedy()], "runs.jsonl", sizes=[8], instances=2, workers=1)
+    SweepSummary(ran=2, skipped=0, failures=())
     """
     if not isinstance(methods, Sequence) or isinstance(methods, str) or not methods:
         raise InputError("methods must be a list such as [XQAOA(), Greedy()]")

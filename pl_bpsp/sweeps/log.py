@@ -24,7 +24,13 @@ _VERSION = re.compile(rb'\{"format": ?(\d+)')
 
 
 def read_sweep(path: FilePath) -> list[dict[str, Any]]:
-    """The rows of a sweep's log, one for each finished task. A torn last line is passed over."""
+    """The rows of a sweep's log, one for each finished task. A torn last line is passed over.
+
+    >>> import pl_bpsp as bpsp
+    >>> summary = bpsp.sweep([bpsp.Greedy()], "runs.jsonl", sizes=[8], instances=2, workers=1)
+    >>> [row["n_models"] for row in bpsp.read_sweep("runs.jsonl")]
+    [8, 8]
+    """
     return _parse(_content(path), path)[0]
 
 

@@ -26,11 +26,14 @@ _SETTLING_RULE = (0.4, 0.75, 0.0)
 
 @dataclass(frozen=True)
 class Annealed(Training[Evaluator]):
-    """Train all of XQAOA₁'s angles by noisy momentum descent under a fading transverse field.
+    r"""Train all of XQAOA₁'s angles by noisy momentum descent under a fading transverse field.
 
-    The gate angles θ, 2β and 2α start near zero and follow::
+    The gates' angles start near zero. Each step adds a velocity v to them, where ξ is noise:
 
-        v ← μ v − η ∇(⟨H⟩ − Γ Σ⟨X⟩) + sqrt(η T (1 − μ²)) · noise;    angles ← angles + v
+    .. math::
+
+        v \leftarrow \mu v - \eta \nabla \Big(\langle H \rangle
+        - \Gamma \sum_u \langle X_u \rangle\Big) + \sqrt{\eta T (1 - \mu^2)} \, \xi
 
     T and Γ change linearly from their first value to their second. Then come 100 steps on ⟨H⟩
     alone, without noise. On an Ising model, T and Γ are in units of the typical local field, and η

@@ -30,6 +30,13 @@ class Trained(NamedTuple):
         history: How it got there.
         correlations: Those of the evaluator, if the training has them at no extra cost.
         spins: If the angles prepare a single basis state, its spins. That saves reading them off.
+
+    >>> import pl_bpsp as bpsp
+    >>> class Untrained(bpsp.Training):
+    ...     def train(self, setup, run):
+    ...         yield bpsp.Trained(bpsp.random_angles(setup.evaluator.model, seed=run.seed))
+    >>> bpsp.solve(bpsp.Instance("ABAB"), bpsp.XQAOA(training=Untrained())).angles.beta.shape
+    (2,)
     """
 
     angles: Angles
@@ -55,6 +62,15 @@ class TrainingSetup(Generic[_Evaluator]):
         frozen: The groups that must stay at their start.
         callback: To be called with a `Step` at every step, unless it is None.
         keep: Takes the latest angles, which a failure of the device then reports.
+
+    >>> import pl_bpsp as bpsp
+    >>> import numpy as np
+    >>> class Nosy(bpsp.Training):
+    ...     def train(self, setup, run):
+    ...         print(setup.free, setup.restarts, setup.evaluator.depth)
+    ...         yield bpsp.Trained(setup.start(np.random.default_rng(run.seed)))
+    >>> result = bpsp.solve(bpsp.Instance("ABAB"), bpsp.XQAOA(training=Nosy(), freeze="gamma"))
+    ('beta',) 1 1
     """
 
     evaluator: _Evaluator

@@ -46,6 +46,12 @@ class EstimatorReport:
         circuits: Circuits run, the forward pass included. None for a user's own estimator.
         shots: Shots over those circuits.
         seconds: The median wall time.
+
+    >>> import pl_bpsp as bpsp
+    >>> line, angles = bpsp.Instance("ABAB"), bpsp.Angles([0.3], [0.2])
+    >>> reports = bpsp.compare_gradients(line, angles, ["parameter-shift"], circuit="qaoa")
+    >>> reports["parameter-shift"].circuits  # Two for each of three gates, and one for the value.
+    7
     """
 
     bias: float

@@ -39,15 +39,19 @@ _SKIPPED_BY_A_START = 0.3  # Of the schedule. Its hottest part would melt the st
 
 @dataclass(frozen=True)
 class MeanField(Training[Evaluator]):
-    """Train XQAOA₁ with every γ held at 0, in a SIMD kernel. This is a classical algorithm.
+    r"""Train XQAOA₁ with every γ held at 0, in a SIMD kernel. This is a classical algorithm.
 
-    With γ = 0 the circuit has no entangling gate. Its state is a product, in which
-    ⟨H⟩ = offset + Σ J m m + Σ h m for m = ⟨Z⟩ = −sin 2α. The training visits the spins in turn,
-    and moves each in m itself::
+    With γ = 0 the circuit has no entangling gate. Its state is a product, and ⟨H⟩ is the model's
+    energy with m = ⟨Z⟩ = −sin 2α in the place of each spin. The training visits the spins in turn.
+    It moves a position x with a velocity v, where ξ is noise:
 
-        v ← μ v − η (force + G x) + sqrt(η T (1 − μ²)) · noise
-        x ← clip(x + v, ±1), with v ← ρ v at the walls;    m ← clip(g x, ±1)
+    .. math::
 
+        v &\leftarrow \mu v - \eta (\text{force} + G x) + \sqrt{\eta T (1 - \mu^2)} \, \xi \\
+        x &\leftarrow \operatorname{clip}(x + v, \pm 1) \\
+        m &\leftarrow \operatorname{clip}(g x, \pm 1)
+
+    When x hits a wall, v is scaled down.
     The force is the slope of ⟨H⟩ along m, in units of that spin's own weights. G, T and g change
     linearly. Ten steps without noise then settle every m at ±1, so the state is one colouring.
 

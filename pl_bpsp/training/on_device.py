@@ -81,11 +81,18 @@ class OnDevice(Training["Sampled"]):
 
 @dataclass(frozen=True)
 class ParameterShift(OnDevice):
-    """Train on the device by the parameter-shift rule: two circuits a gate, and one more, a step.
+    """Train on the device by the parameter-shift rule.
+
+    Each step runs two shifted circuits for every trained gate, and one circuit without a shift.
 
     Args:
         steps: The number of Adam updates.
         step_size: Adam's learning rate.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.QAOA(training=bpsp.ParameterShift(steps=10), shots=100)
+    >>> bpsp.dry_run(bpsp.Instance("ABAB"), method).circuits  # Three gates, and a last circuit.
+    71
     """
 
     steps: int = 30
@@ -126,14 +133,19 @@ class ParameterShift(OnDevice):
 
 @dataclass(frozen=True)
 class SPSA(OnDevice):
-    """Train on the device by simultaneous perturbation: two circuits a step, at any size.
+    """Train on the device by simultaneous perturbation (Spall, IEEE TAC 37, 332).
 
-    The history's cost is the mean of those two circuits. See Spall, IEEE TAC 37, 332 (1992).
+    Each step runs two circuits, however many angles there are. The history has their mean.
 
     Args:
         steps: The number of Adam updates.
         step_size: Adam's learning rate.
         perturbation: How far every angle is moved, up or down, to estimate the gradient.
+
+    >>> import pl_bpsp as bpsp
+    >>> method = bpsp.QAOA(training=bpsp.SPSA(steps=10), shots=100)
+    >>> bpsp.dry_run(bpsp.Instance("ABAB"), method).circuits  # With one at the final angles.
+    21
     """
 
     steps: int = 200

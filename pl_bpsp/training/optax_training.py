@@ -27,7 +27,7 @@ def is_optax_optimiser(value: object) -> TypeGuard[GradientTransformation]:
 
 @dataclass(frozen=True)
 class Optax(Training[Evaluator]):
-    """A fixed number of steps of an Optax optimiser, from angles drawn uniformly from [0, π).
+    """Train for a fixed number of steps with an Optax optimiser, from random angles in [0, π).
 
     The optimiser sees `Angles` in which frozen groups are None. Line searches and schedules work.
     ``training=optimiser`` is short for ``training=Optax(optimiser)``.

@@ -118,6 +118,10 @@ def test_a_quoted_label_may_look_like_the_end_of_a_list(read):
     assert read("['a]#', 'b', 'a]#', 'b']  # see [1]").labels == ("a]#", "b")
 
 
+def test_brackets_may_belong_to_the_labels(read):
+    assert read("[a] [b] [a] [b]").labels == ("[a]", "[b]")
+
+
 def test_unicode_normal_forms_are_one_label(read):
     assert read("é b " + unicodedata.normalize("NFD", "é b")).labels == ("é", "b")
 
