@@ -33,6 +33,7 @@ class _Recipe(NamedTuple):
 # Both were tuned by CMA-ES: one on random lines, and one on random graphs of six families.
 _FOR_LINES = _Recipe(0.69, 0.863, (3.02, 2.75), (0.172, 0), 0.38, (3.57, 2.71))
 _FOR_GRAPHS = _Recipe(1.34, 0.882, (2.17, 0.64), (0.343, 0.137), -0.05, (1.1, 1.72))
+_FEW_SPINS = 25  # A random line of any length has about six spins of a degree below 4.
 _SETTLING_STEPS = 10
 _SKIPPED_BY_A_START = 0.3  # Of the schedule. Its hottest part would melt the start.
 
@@ -114,7 +115,12 @@ class MeanField(Training[Evaluator]):
 
 
 def _is_like_a_line(model: IsingModel) -> bool:
-    """Degrees of at most 4, and terms of about one size."""
+    """Terms of about one size, and degree 4 at all but a few spins.
+
+    The lines' recipe needs that degree. On graphs of degree 3, it loses 2 to 5% of the cut.
+    """
     sizes = np.abs(term_coefficients(model))
     is_even = np.sum(sizes > 2 * sizes.min(initial=np.inf)) <= len(sizes) / 10
-    return bool(is_even and np.bincount(model.edges.ravel()).max(initial=0) <= 4)
+    degrees = np.bincount(model.edges.ravel(), minlength=model.n_spins)
+    is_regular = np.sum(degrees < 4) <= _FEW_SPINS + model.n_spins / 100
+    return bool(is_even and is_regular and degrees.max() <= 4)

@@ -141,3 +141,9 @@ print(swaps, bpsp.__file__.startswith(os.getcwd()), {{"jax", "pennylane"}} & set
 """
     printed = run_python(code, HOME=blocked, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR="")
     assert printed == "1 True set()\n"
+
+
+def test_the_default_beats_annealing_on_a_graph_of_degree_three():
+    model = bpsp.IsingModel.from_graph(nx.random_regular_graph(3, 1000, seed=0))
+    annealed = bpsp.solve(model, bpsp.SimulatedAnnealing(), seed=0)
+    assert bpsp.solve(model, seed=0).energy < annealed.energy
