@@ -13,12 +13,16 @@ version = release = pl_bpsp.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
+    "sphinx.ext.autosectionlabel",
     "sphinx.ext.napoleon",
     "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",  # The built pages then typeset their formulas without a network.
 ]
 exclude_patterns = ["_build", "tutorials/*.ipynb"]
-default_role = "literal"
-myst_heading_anchors = 2
+default_role = "py:obj"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autosectionlabel_prefix_document = True
 
 html_theme = "furo"
 html_title = project
@@ -38,6 +42,8 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py$",
     "within_subsection_order": "FileNameSortKey",
     "capture_repr": (),
+    "reference_url": {"pl_bpsp": None},  # Names in the code link to the API reference.
+    "remove_config_comments": True,
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,

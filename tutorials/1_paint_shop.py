@@ -1,133 +1,212 @@
-"""
+r"""
 The paint shop: from a line of cars to samples
 ==============================================
 
-Cars roll into a paint shop in a fixed order. Each of *n* models comes twice, once to be red and
-once to be blue, and we may choose which comes first. Every change of colour, a *swap*, costs time
-and paint. How few swaps will do?
+Cars roll into a paint shop in a fixed order. Each of :math:`n` models comes twice, once to be
+painted red and once to be painted blue, and we may choose which comes first. Every change of colour
+along the line, a *swap*, costs time and paint. How few swaps will do?
 
-In this tutorial we turn that question into a Hamiltonian, run QAOA on it, and read colourings from
-the samples. We use the six-model line of Vijendran et al. [#paper]_, which is small enough to check
-by trying everything.
+In this tutorial we turn that question into a Hamiltonian, build a QAOA circuit for it from single
+gates, train the circuit, and read colourings from its samples. We use the six-model line of
+Vijendran et al. [#paper]_, which is small enough to check by trying everything.
 
 One choice for each model
 -------------------------
 
-Once a model's first car has a colour, its second car has the other. So a colouring is *n* spins,
-where +1 paints the first car red. Let's start with the laziest choice, all spins up.
+Once a model's first car has a colour, its second car must have the other one. So each model needs
+only one *spin* :math:`z = \pm 1`, and we let :math:`z = +1` paint its first car red.
+
+.. image:: /images/encoding.svg
+   :alt: Three spins decide the colours of six cars.
+   :align: center
+
+A line of cars is an :class:`~pl_bpsp.Instance`. Let's start with the laziest choice, which paints
+every first car red.
 """
 
 import itertools
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pennylane as qml
+from pennylane import numpy as np
 
 import pl_bpsp as bpsp
 
 line = bpsp.Instance("C5 C1 C1 C3 C2 C2 C5 C4 C3 C6 C6 C4".split())
-print("spins, in order:", line.labels)
+print("The models, in the order of their spins:", line.labels)
 
-bpsp.plot_line(bpsp.solve(line, bpsp.RedFirst()))
+lazy = bpsp.solve(line, bpsp.RedFirst())
+bpsp.plot_line(lazy)
 plt.show()
 
 # %%
-# That takes seven swaps. There are only 2⁶ colourings, so we can count the swaps of them all.
+# That takes seven swaps. There are only :math:`2^6 = 64` choices of spins, so we can count the
+# swaps of them all.
 
-every_choice = np.array(list(itertools.product([1, -1], repeat=6)))
-swaps = line.swaps(every_choice)
-print(f"the optimum is {swaps.min()} swaps, reached by {np.sum(swaps == swaps.min())} of 64")
+every_choice = list(itertools.product([1, -1], repeat=6))
+every_count = line.swaps(every_choice)
+optimum = every_count.min()
+print("The fewest swaps:", optimum)
 
 # %%
 # From swaps to a Hamiltonian
 # ---------------------------
 #
-# Two neighbouring cars want the same colour. If both are first cars, or both second cars, their
-# spins should agree; otherwise they should differ. Summing these wishes gives a signed graph.
+# Write a car's colour as :math:`c = +1` for red and :math:`c = -1` for blue. Two neighbouring cars
+# then cost :math:`(1 - c_i c_{i+1}) / 2` swaps. A first car has the colour :math:`+z` of its model,
+# and a second car has :math:`-z`. If we replace each spin by the Pauli operator :math:`Z` on that
+# model's qubit, the number of swaps becomes an observable,
+#
+# .. math:: H = \sum_{i=1}^{2n-1} \frac{1 - s_i s_{i+1} Z_{m(i)} Z_{m(i+1)}}{2},
+#
+# where :math:`m(i)` is the model of car :math:`i`, and :math:`s_i` is :math:`+1` for a first car
+# and :math:`-1` for a second. We can write this sum down as it stands.
+
+models = line.models.tolist()
+signs = np.where(line.is_first, 1, -1).tolist()
+
+by_hand = 0 * qml.Identity(0)
+for i in range(line.n_cars - 1):
+    colour_product = signs[i] * signs[i + 1] * qml.Z(models[i]) @ qml.Z(models[i + 1])
+    by_hand += 0.5 * (qml.Identity(0) - colour_product)
+
+print(qml.simplify(by_hand))
+
+# %%
+# Collecting the terms has left a constant and one *coupling* :math:`J_{uv}` for some pairs of
+# models:
+#
+# .. math:: H = \text{offset} + \sum_{(u, v)} J_{uv} Z_u Z_v.
+#
+# :func:`~pl_bpsp.hamiltonian` builds the same operator. Its diagonal should be the list of swap
+# counts that we made above.
+
+hamiltonian = bpsp.hamiltonian(line)
+diagonal = qml.matrix(hamiltonian).diagonal().real
+
+print("The diagonal starts with:   ", diagonal[:8])
+print("The swap counts start with: ", every_count[:8])
+
+# %%
+# The pairs with a coupling form a graph. A solid edge wants its two spins to agree, and a dashed
+# edge wants them to differ. The picture's weights are :math:`W = 2J`.
 
 bpsp.plot_graph(line)
 plt.show()
 
 # %%
-# Put a Pauli Z on each spin, and the graph becomes an Ising Hamiltonian. Its diagonal is exactly
-# the list of swap counts that we made above.
-
-hamiltonian = bpsp.hamiltonian(line)
-print(hamiltonian)
-assert np.array_equal(qml.matrix(hamiltonian).diagonal(), swaps)
-
-# %%
-# A QAOA circuit
-# --------------
+# A QAOA layer, gate by gate
+# --------------------------
 #
-# QAOA [#qaoa]_ starts in an even superposition and alternates two steps: it evolves under the
-# Hamiltonian for a time γ, then turns every qubit about X by 2β. ``qaoa_circuit`` is an ordinary
-# template, so it goes inside a QNode of our own.
+# The quantum approximate optimisation algorithm, QAOA [#qaoa]_, starts in the even superposition
+# and applies :math:`p` layers:
+#
+# .. math::
+#
+#    |\gamma, \beta\rangle = e^{-i \beta_p B} e^{-i \gamma_p H} \cdots
+#    e^{-i \beta_1 B} e^{-i \gamma_1 H} \, |+\rangle^{\otimes n},
+#    \qquad B = \sum_u X_u.
+#
+# The terms of :math:`H` commute, so :math:`e^{-i \gamma H}` is one ``IsingZZ`` gate for each edge.
+# The *mixer* :math:`e^{-i \beta B}` is one ``RX`` gate for each qubit. PennyLane's rotations halve
+# their angle, so we double ours.
 
-device = qml.device("lightning.qubit", wires=6, seed=1)
+ising = line.ising()
+wires = range(line.n_models)
+
+
+def layer(gamma, beta):
+    for edge, coupling in zip(ising.edges.tolist(), ising.couplings, strict=True):
+        qml.IsingZZ(2 * gamma * coupling, wires=edge)
+    for wire in wires:
+        qml.RX(2 * beta, wires=wire)
+
+
+def circuit(gammas, betas):
+    for wire in wires:
+        qml.Hadamard(wire)
+    for gamma, beta in zip(gammas, betas, strict=True):
+        layer(gamma, beta)
+
+
+device = qml.device("lightning.qubit", wires=wires, seed=1)
 
 
 @qml.qnode(device)
-def expected_swaps(angles):
-    bpsp.qaoa_circuit(line, angles)
+def expected_swaps(gammas, betas):
+    circuit(gammas, betas)
     return qml.expval(hamiltonian)
 
 
-best = bpsp.qaoa_angles(line)
-qml.draw_mpl(expected_swaps, level="device")(best)
+qml.draw_mpl(expected_swaps)([0.5], [-0.4])
 plt.show()
 
 # %%
-# One layer has two angles, so we can look at its whole landscape. The star is the point that
-# ``qaoa_angles`` found, in closed form and without running a circuit.
+# Training the circuit
+# --------------------
+#
+# The QNode returns the mean number of swaps that we would measure. Let's take three layers, and
+# lower that mean with one of PennyLane's optimisers.
 
-gammas, betas = np.linspace(0, np.pi, 40), np.linspace(-np.pi / 4, np.pi / 4, 21)
-landscape = [[expected_swaps(bpsp.Angles([gamma], [beta])) for gamma in gammas] for beta in betas]
-assert expected_swaps(best) <= np.min(landscape)
+gammas = np.array([0.1, 0.2, 0.3], requires_grad=True)
+betas = np.array([-0.3, -0.2, -0.1], requires_grad=True)
+optimiser = qml.AdamOptimizer(stepsize=0.05)
 
-plt.colorbar(plt.contourf(gammas, betas, landscape, 20), label="expected swaps")
-plt.plot(best.gamma, best.beta, "w*", markersize=15)
-plt.xlabel("γ")
-plt.ylabel("β")
-plt.show()
+for step in range(61):
+    (gammas, betas), value = optimiser.step_and_cost(expected_swaps, gammas, betas)
+    if step % 15 == 0:
+        print(f"Step {step:2}: {value:.3f} expected swaps")
 
 # %%
 # Samples are colourings
 # ----------------------
 #
-# Each shot gives six bits, and a bit of 0 is a spin of +1. More layers move the weight towards
-# the optimum.
+# Each shot gives six bits, where a bit of 0 is a spin of :math:`+1`. So every shot is a valid
+# colouring, and we can count its swaps.
 
 
 @qml.set_shots(2000)
 @qml.qnode(device)
-def sample(angles):
-    bpsp.qaoa_circuit(line, angles)
-    return qml.sample(wires=range(6))
+def sample(gammas, betas):
+    circuit(gammas, betas)
+    return qml.sample(wires=wires)
 
 
-counts = {"guessing": swaps}
-for depth in (1, 4):
-    counts[f"depth {depth}"] = line.swaps(1 - 2 * sample(bpsp.qaoa_angles(line, depth)))
-for name, values in counts.items():
-    print(f"{name}: {np.mean(values == swaps.min()):.0%} optimal")
+spins = 1 - 2 * sample(gammas, betas)
+sampled_counts = line.swaps(spins)
 
-plt.hist(list(counts.values()), np.arange(3.5, 12), density=True, label=list(counts))
+print(f"Optimal among guesses: {np.mean(every_count == optimum):.0%}")
+print(f"Optimal among shots:   {np.mean(sampled_counts == optimum):.0%}")
+
+bins = np.arange(3.5, 12)
+plt.hist([every_count, sampled_counts], bins, density=True, label=["guessing", "QAOA"])
 plt.xlabel("swaps")
 plt.ylabel("share")
 plt.legend()
 plt.show()
 
 # %%
-# ``solve`` does all of this in one call, and keeps the best shot.
+# The same in fewer lines
+# -----------------------
+#
+# The package has this circuit as a template, :func:`~pl_bpsp.qaoa_circuit`, and as a ready QNode,
+# :func:`~pl_bpsp.qaoa_qnode`.
 
-result = bpsp.solve(line, bpsp.QAOA(depth=4), seed=1)
-assert result.swaps == swaps.min()
+qnode = bpsp.qaoa_qnode(line)
+print(f"Our own circuit: {expected_swaps(gammas, betas):.6f}")
+print(f"The ready QNode: {qnode(gammas, betas):.6f}")
+
+# %%
+# Finally, :func:`~pl_bpsp.solve` chooses good angles, samples the circuit and keeps the best shot,
+# all in one call.
+
+result = bpsp.solve(line, bpsp.QAOA(depth=3), seed=1)
 bpsp.plot_line(result)
 plt.show()
 
 # %%
-# A state vector doubles with every model. The next tutorial does without one.
+# A simulator's memory doubles with every model, so this approach ends at about thirty. The
+# :doc:`next tutorial <2_closed_form>` does without a simulator.
 #
 # References
 # ----------
@@ -136,3 +215,5 @@ plt.show()
 #    for the Binary Paint Shop Problem", `arXiv:2509.15294 <https://arxiv.org/abs/2509.15294>`_.
 # .. [#qaoa] E. Farhi, J. Goldstone and S. Gutmann, "A Quantum Approximate Optimization Algorithm",
 #    `arXiv:1411.4028 <https://arxiv.org/abs/1411.4028>`_.
+
+# sphinx_gallery_thumbnail_number = 5

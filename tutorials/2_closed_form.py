@@ -1,83 +1,172 @@
-"""
+r"""
 XQAOA in closed form, on 4,096 qubits
 =====================================
 
-XQAOA [#xqaoa]_ gives every gate of QAOA its own angle, and adds Y rotations to the mixer. At depth
-1 each ⟨ZZ⟩ depends only on an edge's nearest neighbours, so the expectation has a formula that
-takes linear time. We check that formula against a simulator, then train with it far beyond one.
+QAOA shares one angle among all gates of a kind. The *expressive* QAOA, or XQAOA [#xqaoa]_, gives
+every gate its own angle, and adds a :math:`Y` rotation to the mixer. One layer of it prepares
 
-The same number, two ways
--------------------------
+.. math::
 
-``xqaoa_qnode`` simulates the circuit, and ``xqaoa_cost`` evaluates the formula. Both are functions
-of the same ``Angles``, and JAX can differentiate both.
+   |\psi\rangle = \prod_u e^{-i \alpha_u Y_u} e^{-i \beta_u X_u}
+   \prod_{(u, v)} e^{-i \gamma_{uv} J_{uv} Z_u Z_v} \, |+\rangle^{\otimes n}.
+
+In this tutorial we build that layer, and derive a formula for its expectation. The formula takes
+time linear in :math:`n`, so we can then train circuits that no simulator could hold.
+
+The layer, gate by gate
+-----------------------
+
+As in the paper [#paper]_, we tie the two mixer angles together, :math:`\alpha_u = \beta_u`. That
+leaves one :math:`\gamma` for each edge and one :math:`\beta` for each qubit.
 """
 
 import jax
-import jaxopt
 import matplotlib.pyplot as plt
-import numpy as np
+import pennylane as qml
+from pennylane import numpy as np
 
 import pl_bpsp as bpsp
 
 jax.config.update("jax_enable_x64", True)
 
-small = bpsp.Instance.random(12, seed=0)
-angles = bpsp.random_angles(small, seed=0)
-simulated, simulated_gradient = jax.value_and_grad(bpsp.xqaoa_qnode(small, "lightning.qubit"))(
-    angles
-)
-formula, formula_gradient = jax.value_and_grad(bpsp.xqaoa_cost(small))(angles)
-print(f"Lightning {simulated:.12f}\nformula   {formula:.12f}")
+line = bpsp.Instance("C5 C1 C1 C3 C2 C2 C5 C4 C3 C6 C6 C4".split())
+ising = line.ising()
+edges = ising.edges.tolist()
+
+
+def layer(gamma, beta):
+    for wire in range(6):
+        qml.Hadamard(wire)
+    for k, edge in enumerate(edges):
+        qml.IsingZZ(2 * gamma[k] * ising.couplings[k], wires=edge)
+    for wire in range(6):
+        qml.RX(2 * beta[wire], wires=wire)
+        qml.RY(2 * beta[wire], wires=wire)
+
+
+@qml.qnode(qml.device("lightning.qubit", wires=6))
+def measure(gamma, beta, observable):
+    layer(gamma, beta)
+    return qml.expval(observable)
+
+
+gamma, beta, _ = bpsp.random_angles(line, seed=0)
+qml.draw_mpl(measure)(gamma, beta, qml.Z(0))
+plt.show()
 
 # %%
-# The gradients agree too, angle by angle.
+# The formula
+# -----------
+#
+# The Hamiltonian is a sum of terms :math:`Z_u Z_v`, so we need only their expectations. Let's move
+# such a term backwards through the circuit. The mixer turns :math:`Z_u` into
+# :math:`x_u X + y_u Y + z_u Z`, with
+#
+# .. math::
+#
+#    x_u = -\sin 2\alpha_u, \qquad y_u = \cos 2\alpha_u \sin 2\beta_u, \qquad
+#    z_u = \cos 2\alpha_u \cos 2\beta_u.
+#
+# Next come the ``IsingZZ`` gates, whose angles are :math:`\theta = 2 \gamma J`. All of them cancel,
+# except those that touch :math:`u` or :math:`v`. Each other neighbour :math:`w` of :math:`u`
+# shrinks :math:`X_u` and :math:`Y_u` by a cosine, so they are left with the factor
+#
+# .. math:: P_u = \prod_{w \ne v} \cos \theta_{uw}.
+#
+# If :math:`u` and :math:`v` have no neighbour in common, the result is
+#
+# .. math::
+#
+#    \langle Z_u Z_v \rangle = x_u x_v P_u P_v + \sin \theta_{uv} \, (y_u z_v P_u + z_u y_v P_v).
+#
+# A common neighbour adds :ref:`one more term <conventions:The closed form at depth 1>`. We try the
+# formula on the first edge, whose ends have none.
 
-for group, marker in (("gamma", "o"), ("beta", "s")):
-    x, y = getattr(simulated_gradient, group), getattr(formula_gradient, group)
-    assert np.abs(x - y).max() < 1e-10
-    plt.plot(x, y, marker, label=group)
-plt.axline((0, 0), slope=1, color="grey", linewidth=1)
-plt.xlabel("Lightning's gradient")
-plt.ylabel("the formula's gradient")
-plt.legend()
-plt.show()
+theta = 2 * gamma * ising.couplings
+x = -np.sin(2 * beta)
+y = np.cos(2 * beta) * np.sin(2 * beta)
+z = np.cos(2 * beta) ** 2
+
+
+def cosine_product(spin, other_end):
+    product = 1
+    for k, edge in enumerate(edges):
+        if spin in edge and other_end not in edge:
+            product *= np.cos(theta[k])
+    return product
+
+
+u, v = edges[0]
+p_u, p_v = cosine_product(u, v), cosine_product(v, u)
+formula = x[u] * x[v] * p_u * p_v + np.sin(theta[0]) * (y[u] * z[v] * p_u + z[u] * y[v] * p_v)
+
+print(f"The formula:   {formula:.12f}")
+print(f"The simulator: {measure(gamma, beta, qml.Z(u) @ qml.Z(v)):.12f}")
+
+# %%
+# :func:`~pl_bpsp.xqaoa_cost` sums the full formula over all edges. It returns a function of the
+# angles, which we call the *cost*.
+
+cost = bpsp.xqaoa_cost(line)
+print(f"The cost:      {cost(gamma, beta):.12f}")
+print(f"The simulator: {measure(gamma, beta, bpsp.hamiltonian(line)):.12f}")
+
+# %%
+# Training either one
+# -------------------
+#
+# PennyLane's optimisers train the cost just as they train a QNode. The two have the same gradient,
+# so they should take the same path. :func:`~pl_bpsp.xqaoa_qnode` is our circuit as a ready QNode.
+
+
+def train(function):
+    optimiser = qml.AdamOptimizer(stepsize=0.1)
+    angles = np.array(gamma), np.array(beta)
+    for _ in range(60):
+        angles = optimiser.step(function, *angles)
+    return angles
+
+
+qnode = bpsp.xqaoa_qnode(line)
+print(f"Trained through the QNode: {qnode(*train(qnode)):.8f} swaps")
+print(f"Trained through the cost:  {qnode(*train(cost)):.8f} swaps")
 
 # %%
 # Gradient descent on 4,096 qubits
 # --------------------------------
 #
-# The cost is a plain JAX function, and ``Angles`` is a pytree. So gradient descent is the usual
-# three lines. We follow the *ratio*, swaps / n.
+# Only the cost can go on to a long line. We now use JAX, which compiles the whole step.
+# :class:`~pl_bpsp.Angles` holds :math:`\gamma` and :math:`\beta` together, and JAX can
+# differentiate with respect to it. We follow the *ratio*, which is the swaps divided by :math:`n`.
 
-large = bpsp.Instance.random(4096, seed=0)
-cost, start = bpsp.xqaoa_cost(large), bpsp.random_angles(large, seed=0)
-print(f"{start.gamma.size + start.beta.size:,} angles")
+n = 4096
+long_line = bpsp.Instance.random(n, seed=0)
+cost = bpsp.xqaoa_cost(long_line)
+start = bpsp.random_angles(long_line, seed=0)
+print("The number of angles:", start.gamma.size + start.beta.size)
 
 
 @jax.jit
 def descend(angles):
-    return jax.tree.map(lambda angle, slope: angle - 0.1 * slope, angles, jax.grad(cost)(angles))
+    slopes = jax.grad(cost)(angles)
+    return bpsp.Angles(angles.gamma - 0.1 * slopes.gamma, angles.beta - 0.1 * slopes.beta)
 
 
-angles, descent = start, []
-for _ in range(150):
-    descent.append(cost(angles) / 4096)
+angles, ratios = start, []
+for _ in range(200):
+    ratios.append(cost(angles) / n)
     angles = descend(angles)
 
 # %%
-# The paper [#paper]_ uses L-BFGS, which jaxopt provides. It reports a ratio of about 0.357.
+# The paper trains with L-BFGS instead, and reports a ratio of about 0.357. :func:`~pl_bpsp.solve`
+# runs that training for us, and records its history.
 
-solver = jaxopt.LBFGS(cost, history_size=10)
-update = jax.jit(solver.update)
-angles, state, lbfgs = start, solver.init_state(start), []
-for _ in range(150):
-    lbfgs.append(state.value / 4096)
-    angles, state = update(angles, state)
-print(f"gradient descent {descent[-1]:.3f}, L-BFGS {lbfgs[-1]:.3f}")
+result = bpsp.solve(long_line, bpsp.XQAOA(training=bpsp.LBFGS(), start=start))
+print(f"Gradient descent: {ratios[-1]:.3f}")
+print(f"L-BFGS:           {result.ratio:.3f}")
 
-plt.plot(descent, label="gradient descent")
-plt.plot(lbfgs, "--", label="L-BFGS")
+plt.plot(ratios, label="gradient descent")
+plt.plot(result.history.cost[:200] / n, "--", label="L-BFGS")
 plt.axhline(0.357, color="grey", linewidth=1, label="the paper")
 plt.xlabel("step")
 plt.ylabel("expected ratio")
@@ -85,12 +174,14 @@ plt.legend()
 plt.show()
 
 # %%
-# What did the training make? ``xqaoa_observables`` gives the correlation on every edge. They begin
-# near zero and most end at ±1, so the trained state is close to a single colouring.
+# What did the training make? :func:`~pl_bpsp.xqaoa_observables` gives
+# :math:`\langle Z_u Z_v \rangle` on every edge. These correlations begin near zero and end at
+# :math:`\pm 1`, so the trained state is close to a single colouring. That is why ``solve`` can read
+# a colouring from them without taking any shots.
 
-observables = bpsp.xqaoa_observables(large)
-before, after = observables(start).zz, observables(angles).zz
-print(f"edges with |⟨ZZ⟩| > 0.99: {np.mean(np.abs(after) > 0.99):.0%}")
+observables = bpsp.xqaoa_observables(long_line)
+before = observables(start).zz
+after = observables(result.angles).zz
 
 plt.hist([before, after], 21, label=["before", "after"])
 plt.xlabel("⟨ZZ⟩")
@@ -102,28 +193,21 @@ plt.show()
 # The four mixers
 # ---------------
 #
-# The mixer is RX(2β) and then RY(2α). ``"x=y"`` ties the two angles, ``"xy"`` frees both, ``"y"``
-# drops RX, and ``"x"`` drops RY. Let's train each by the paper's protocol.
+# We have used the mixer ``"x=y"``. The mixer ``"xy"`` frees :math:`\alpha` from :math:`\beta`,
+# ``"y"`` drops the ``RX`` gates, and ``"x"`` drops the ``RY`` gates. Let's train each of them from
+# eight random starts.
 
-medium, ratios = bpsp.Instance.random(512, seed=0), {}
-for mixer in ("x=y", "xy", "y", "x"):
+medium_line = bpsp.Instance.random(512, seed=0)
+for mixer in ["x=y", "xy", "y", "x"]:
     method = bpsp.XQAOA(mixer=mixer, training=bpsp.LBFGS(), restarts=8)
-    result = bpsp.solve(medium, method, seed=0)
-    ratios[mixer] = result.restart_swaps / 512
-    print(f"{mixer:>3}: colouring {result.ratio:.3f}, expectation {result.expectation / 512:.3f}")
-
-plt.boxplot(list(ratios.values()), tick_labels=list(ratios))
-plt.xlabel("mixer")
-plt.ylabel("ratio of each restart")
-plt.show()
+    result = bpsp.solve(medium_line, method, seed=0)
+    print(f"{mixer:>3}: mean ratio {result.restart_swaps.mean() / 512:.3f}")
 
 # %%
-# The mixer ``"x"`` is far behind. It has no way to prepare one definite colouring, because without
-# RY every ⟨Z⟩ is zero whatever the angles:
-
-assert not bpsp.xqaoa_observables(medium, "x")(result.angles).z.any()
-
-# %%
+# The mixer ``"x"`` is far behind, and the formula says why. With :math:`\alpha = 0` we have
+# :math:`x_u = 0`, which removes the only term that can bring all of a qubit's edges to
+# :math:`\pm 1` at once.
+#
 # References
 # ----------
 #
@@ -131,3 +215,5 @@ assert not bpsp.xqaoa_observables(medium, "x")(result.angles).z.any()
 #    Optimisation", `arXiv:2302.04479 <https://arxiv.org/abs/2302.04479>`_.
 # .. [#paper] V. Vijendran, D. E. Koh, P. K. Lam and S. M. Assad, "Classical and Quantum Heuristics
 #    for the Binary Paint Shop Problem", `arXiv:2509.15294 <https://arxiv.org/abs/2509.15294>`_.
+
+# sphinx_gallery_thumbnail_number = 2

@@ -1,54 +1,72 @@
-"""
+r"""
 From simulator to hardware
 ==========================
 
-One argument moves an experiment between an exact formula, a state vector and a provider's plugin.
-We take one circuit down that road, as far as a noisy model of an IBM processor. Nothing here needs
-an account, and no real processor is used.
+One argument moves an experiment from an exact formula to a simulator, and on to a provider's
+plugin. We take one circuit down that road, as far as a noisy model of an IBM processor. Nothing
+here needs an account, and no real processor is used.
 
 One circuit, three devices
 --------------------------
 
-``bpsp.closedform`` is a PennyLane device that evaluates depth-1 circuits exactly. Lightning must
-agree with it. The third device is IBM's plugin [#plugin]_ on a fake backend, which has the noise
-and the wiring of a real chip.
+``bpsp.closedform`` is a PennyLane device that evaluates shallow circuits by formula, so Lightning
+must agree with it. The third device is IBM's plugin [#plugin]_ on a *fake backend*, which simulates
+the noise and the wiring of a real chip. :func:`~pl_bpsp.qaoa_qnode` takes any of them.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pennylane as qml
 
 import pl_bpsp as bpsp
 
 line = bpsp.Instance.random(10, seed=0)
-optimum = bpsp.solve(line, bpsp.Exact()).swaps
 angles = bpsp.qaoa_angles(line)
 ibm = {"device": "qiskit.remote", "device_options": {"backend": "fake_guadalupe"}, "shots": 1000}
 
-print("the optimum:", optimum)
-print(f"closed form: {bpsp.qaoa_qnode(line, 'bpsp.closedform')(angles):.6f}")
-print(f"Lightning:   {bpsp.qaoa_qnode(line, 'lightning.qubit')(angles):.6f}")
-print(f"noisy IBM:   {bpsp.qaoa_qnode(line, **ibm, seed=0)(angles):.2f}")
+by_formula = bpsp.qaoa_qnode(line, "bpsp.closedform")
+simulated = bpsp.qaoa_qnode(line, "lightning.qubit")
+noisy = bpsp.qaoa_qnode(line, **ibm, seed=0)
+
+print(f"The formula: {by_formula(angles):.6f}")
+print(f"Lightning:   {simulated(angles):.6f}")
+print(f"Noisy IBM:   {noisy(angles):.2f}")
 
 # %%
+# A processor returns the mean of :math:`N` shots, whose statistical error is
+#
+# .. math:: \sigma = \sqrt{\frac{\langle H^2 \rangle - \langle H \rangle^2}{N}}.
+#
+# That is about 0.05 swaps here. The gap above is far larger, so it comes from the noise.
+#
 # What would a run cost?
 # ----------------------
 #
-# Hardware is paid for by the shot, so ask before you send. A dry run opens no device.
+# There are two ways to find a circuit's angles. We can train on our own computer and send only the
+# final circuit, or we can train on the device itself.
+#
+# .. image:: /images/workflows.svg
+#    :alt: Local training sends one circuit. Training on the device sends circuits at every step.
+#    :align: center
+#
+# Hardware is paid for by the shot, so ask before you send. :func:`~pl_bpsp.dry_run` reports what a
+# method would send, and opens no device.
 
-plans = {
-    "QAOA, depth 1": bpsp.QAOA(**ibm),
-    "QAOA, depth 3": bpsp.QAOA(depth=3, **ibm),
-    "XQAOA, trained locally": bpsp.XQAOA(training=bpsp.Annealed(), **ibm),
-    "XQAOA, by SPSA": bpsp.XQAOA(training=bpsp.SPSA(), **ibm),
-    "XQAOA, by parameter shift": bpsp.XQAOA(training=bpsp.ParameterShift(), **ibm),
-}
-for name, method in plans.items():
-    print(f"{name:>26}: {bpsp.dry_run(line, method, seed=0)}")
+shallow = bpsp.QAOA(depth=1, **ibm)
+deep = bpsp.QAOA(depth=3, **ibm)
+trained_locally = bpsp.XQAOA(training=bpsp.Annealed(), **ibm)
+trained_by_spsa = bpsp.XQAOA(training=bpsp.SPSA(), **ibm)
+
+print("QAOA, depth 1:   ", bpsp.dry_run(line, shallow))
+print("QAOA, depth 3:   ", bpsp.dry_run(line, deep))
+print("XQAOA, local:    ", bpsp.dry_run(line, trained_locally, seed=0))
+print("XQAOA, on device:", bpsp.dry_run(line, trained_by_spsa))
 
 # %%
-# Training on the device takes hundreds or thousands of circuits, where training in closed form
-# leaves just one. A shot budget stops an expensive run before its first circuit.
+# The chip couples only some pairs of qubits, so each circuit is *routed*: states are moved until
+# every pair has met. That multiplies the two-qubit gates several times over.
+#
+# Training on the device takes hundreds of circuits. A shot budget stops such a run before its first
+# circuit is sent.
 
 try:
     bpsp.solve(line, bpsp.XQAOA(training=bpsp.SPSA(), shot_budget=50_000, **ibm))
@@ -59,57 +77,59 @@ except bpsp.InputError as error:
 # Sampling through the noise
 # --------------------------
 #
-# Now we run the three cheap plans. In each picture, the distance from the dashed line to the solid
-# one is what the noise costs.
+# Now we run the three cheap methods. In each picture, the distance from the dashed line to the
+# solid one is what the noise costs.
+
+optimum = bpsp.solve(line, bpsp.Exact()).swaps
+methods = {"QAOA, depth 1": shallow, "QAOA, depth 3": deep, "XQAOA": trained_locally}
 
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.5), layout="constrained")
-for ax, (name, method) in zip(axes, plans.items(), strict=False):
-    result = bpsp.solve(line, method, seed=0)
-    share = result.samples.histogram.get(optimum, 0) / result.samples.shots
-    bpsp.plot_shots(result, ax=ax).set_title(f"{name}: {share:.0%} optimal")
+for ax, name in zip(axes, methods, strict=True):
+    result = bpsp.solve(line, methods[name], seed=0)
+    optimal_shots = result.samples.histogram.get(optimum, 0)
+    bpsp.plot_shots(result, ax=ax)
+    ax.set_title(f"{name}: {optimal_shots} optimal shots")
 plt.show()
 
 # %%
-# XQAOA fares best, but look at the dry run again: few two-qubit gates are left in it, if any.
-# Training turned them to trivial angles, and trivial gates are not sent. The laptop solved the
-# problem, and the device reads out the answer.
+# Three layers are better than one without noise, but they also have three times as many gates to go
+# wrong. XQAOA fares best, but look at its dry run again: hardly any two-qubit gate is left in it.
+# Training has turned them to angles at which they do nothing, and such gates are not sent. Our own
+# computer solved the problem, and the device only
+# :ref:`reads out the answer <results:No quantum advantage>`.
 #
 # Light cones: 500 models on 8 qubits
 # -----------------------------------
 #
-# At depth 1, an edge's term sees only its two qubits and their neighbours [#qaoa]_. The transform
-# ``light_cones`` gives each term a circuit of its own, and runs equal circuits once.
+# Only some of a circuit's gates can affect one term :math:`Z_u Z_v`. They form its *light cone*
+# [#qaoa]_. At depth 1 the cone holds :math:`u`, :math:`v` and their neighbours, which is at most
+# eight qubits. The transform :func:`~pl_bpsp.light_cones` gives each term a small circuit of its
+# own, and runs equal circuits only once.
 
 device = qml.device("lightning.qubit", wires=8)
 
 
 @bpsp.light_cones
 @qml.qnode(device)
-def expected_swaps(instance, angles):
-    bpsp.qaoa_circuit(instance, angles)
-    return qml.expval(bpsp.hamiltonian(instance))
+def expected_swaps(long_line):
+    bpsp.qaoa_circuit(long_line, angles)
+    return qml.expval(bpsp.hamiltonian(long_line))
 
 
-sizes, terms, circuits = [20, 50, 100, 200, 500], [], []
-for n in sizes:
-    instance = bpsp.Instance.random(n, seed=0)
+for n in [20, 100, 500]:
+    long_line = bpsp.Instance.random(n, seed=0)
     with qml.Tracker(device) as tracker:
-        value = expected_swaps(instance, angles)
-    assert np.isclose(value, bpsp.qaoa_qnode(instance, "bpsp.closedform")(angles))
-    terms.append(len(instance.ising().edges))
-    circuits.append(tracker.totals["executions"])
-
-plt.loglog(sizes, terms, "o-", label="terms in the Hamiltonian")
-plt.loglog(sizes, circuits, "s--", label="circuits run")
-plt.xticks(sizes, sizes)
-plt.minorticks_off()
-plt.xlabel("models n")
-plt.legend()
-plt.show()
+        value = expected_swaps(long_line)
+    exact = bpsp.qaoa_qnode(long_line, "bpsp.closedform")(angles)
+    terms = len(long_line.ising().edges)
+    circuits = tracker.totals["executions"]
+    print(
+        f"n = {n:3}: {terms:3} terms, {circuits:2} circuits, {value:.4f} swaps ({exact:.4f} exact)"
+    )
 
 # %%
-# The terms grow with the line, and the circuits do not. To go on to a real processor, see
-# :doc:`../devices`.
+# The number of terms grows with the line, and the number of circuits does not. To go on to a real
+# processor, see :doc:`../devices`.
 #
 # References
 # ----------

@@ -1,15 +1,26 @@
-"""
+r"""
 Gradients, with the exact answer at hand
 ========================================
 
-Research on gradients is usually held to twenty qubits, because that is where exact answers end.
-XQAOA at depth 1 has an exact gradient at any size. We use it to grade estimators, to look for a
-barren plateau, and to examine a minimum.
+Research on gradients is usually held to some twenty qubits, because that is where exact answers
+end. Shallow XQAOA has an exact gradient at any size. We use it to grade gradient estimators, to
+look for a barren plateau, and to examine a minimum.
 
 A gradient that we can do by hand
 ---------------------------------
 
-The line ``A A B B`` has one edge, and QAOA's expectation is 2.5 + ½ sin 4β sin γ.
+The line ``A A B B`` has two qubits and one edge. With one layer of QAOA, its expected swaps are
+
+.. math:: C(\gamma, \beta) = \frac{5}{2} + \frac{1}{2} \sin 4\beta \, \sin \gamma.
+
+The parameter-shift rule [#shift]_ finds the slope along one gate's angle :math:`\theta` from two
+more runs of the circuit:
+
+.. math::
+
+   \frac{\partial C}{\partial \theta} = \frac{C(\theta + \pi/2) - C(\theta - \pi/2)}{2}.
+
+Here the only ``IsingZZ`` gate has :math:`\theta = \gamma`. Let's find that slope in three ways.
 """
 
 import jax
@@ -22,120 +33,164 @@ import pl_bpsp as bpsp
 
 jax.config.update("jax_enable_x64", True)
 
-gradient = jax.grad(bpsp.qaoa_cost(bpsp.Instance("AABB")))(bpsp.Angles([0.3], [0.2]))
-print(f"by hand {np.sin(0.8) * np.cos(0.3) / 2:.10f}\nby JAX  {gradient.gamma[0]:.10f}")
+tiny_line = bpsp.Instance("AABB")
+qnode = bpsp.qaoa_qnode(tiny_line)
+gamma, beta = 0.3, 0.2
+
+by_hand = np.sin(4 * beta) * np.cos(gamma) / 2
+by_shifts = (qnode(gamma + np.pi / 2, beta) - qnode(gamma - np.pi / 2, beta)) / 2
+by_jax = jax.grad(bpsp.qaoa_cost(tiny_line))(gamma, beta)
+
+print(f"By hand:   {by_hand:.10f}")
+print(f"By shifts: {by_shifts:.10f}")
+print(f"By JAX:    {by_jax:.10f}")
 
 # %%
 # Grading the estimators
 # ----------------------
 #
-# ``compare_gradients`` runs PennyLane's estimators on one circuit, and measures each against the
-# closed form.
+# An estimator :math:`\hat g` of the gradient :math:`g` can be wrong on average, and it can scatter:
+#
+# .. math::
+#
+#    \mathbb{E}\,\|\hat g - g\|^2 = \underbrace{\|\mathbb{E}\,\hat g - g\|^2}_{\text{bias}^2}
+#    + \underbrace{\mathbb{E}\,\|\hat g - \mathbb{E}\,\hat g\|^2}_{\text{variance}}.
+#
+# :func:`~pl_bpsp.compare_gradients` runs PennyLane's estimators on one circuit, and measures both
+# parts against the exact gradient.
 
 line = bpsp.Instance.random(6, seed=0)
-reports = bpsp.compare_gradients(line, bpsp.random_angles(line, seed=0), shots=1000, seed=0)
-print(f"{'':>22}{'bias':>9}{'variance':>10}{'circuits':>10}{'shots':>8}{'ms':>7}")
-for name, r in reports.items():
-    print(
-        f"{name:>22}{r.bias:9.0e}{r.variance:10.1e}{r.circuits:10}{r.shots:8}{1e3 * r.seconds:7.0f}"
-    )
+angles = bpsp.random_angles(line, seed=0)
+reports = bpsp.compare_gradients(line, angles, shots=1000, seed=0)
 
-errors = [max(np.hypot(r.bias, np.sqrt(r.variance)), 1e-16) for r in reports.values()]
-plt.figure(layout="constrained")
-plt.barh(list(reports), errors, log=True)
-plt.xlabel("typical error of one gradient")
-plt.show()
+for name, report in reports.items():
+    errors = f"bias {report.bias:.0e}, variance {report.variance:.0e}"
+    print(f"{name:>21}: {errors}, {report.circuits} circuits")
 
 # %%
-# The first three are exact up to rounding. Parameter shift [#shift]_ pays for that with two
-# circuits a gate. SPSA needs three circuits in all, and has by far the largest error.
+# The first three are exact up to rounding, and parameter shift pays for that with two circuits for
+# every gate. The two random estimators have no true bias. What we see is the scatter that is left
+# in the mean of twenty estimates.
 #
-# Your own estimator is a function of the angles and a random generator, and with the closed form
-# it can run at any size. Here is SPSA, averaged over *k* directions, on 2,048 qubits.
+# SPSA needs the fewest circuits that hardware can run, and has by far the largest variance. It
+# moves all angles at once, along a random vector :math:`\Delta` of signs:
+#
+# .. math::
+#
+#    \hat g = \frac{C(\theta + \epsilon \Delta) - C(\theta - \epsilon \Delta)}{2 \epsilon} \Delta.
+#
+# Your own estimator is any function of the angles and a random generator. Let's write SPSA
+# ourselves, and grade it on 2,048 qubits. ``ravel_pytree`` turns the angles into one flat vector,
+# and gives us the way back.
 
-large = bpsp.Instance.random(2048, seed=0)
-cost, start = bpsp.xqaoa_cost(large), bpsp.random_angles(large, seed=0)
-_, unravel = ravel_pytree(start)
-flat_cost = jax.jit(lambda flat: cost(unravel(flat)))
-
-
-def spsa(k):
-    def estimate(angles, rng):
-        flat = np.concatenate([angles.gamma, angles.beta])
-        signs = rng.choice([-1.0, 1.0], (k, flat.size))
-        slopes = [(flat_cost(flat + 1e-3 * s) - flat_cost(flat - 1e-3 * s)) / 2e-3 for s in signs]
-        return unravel(np.array(slopes) @ signs / k)
-
-    return estimate
+long_line = bpsp.Instance.random(2048, seed=0)
+start = bpsp.random_angles(long_line, seed=0)
+cost = bpsp.xqaoa_cost(long_line)
+flat_start, unravel = ravel_pytree(start)
 
 
-own = bpsp.compare_gradients(large, start, {f"k = {k}": spsa(k) for k in (1, 10, 100)}, seed=0)
-for name, report in own.items():
-    print(f"{name:>7}: variance {report.variance:.1e}")
+@jax.jit
+def flat_cost(vector):
+    return cost(unravel(vector))
+
+
+def spsa(angles, rng):
+    vector, _ = ravel_pytree(angles)
+    signs = rng.choice([-1.0, 1.0], vector.size)
+    slope = (flat_cost(vector + 1e-3 * signs) - flat_cost(vector - 1e-3 * signs)) / 2e-3
+    return unravel(slope * signs)
+
+
+report = bpsp.compare_gradients(long_line, start, {"own": spsa}, repeats=200, seed=0)["own"]
+squared_norm = np.sum(jax.grad(flat_cost)(flat_start) ** 2)
+
+print("The number of angles:", flat_start.size)
+print(f"The variance over the squared gradient: {report.variance / squared_norm:.0f}")
 
 # %%
+# The relative variance is about the number of angles. So we would have to average thousands of
+# estimates, just to make the error smaller than the gradient itself.
+#
 # Is there a barren plateau?
 # --------------------------
 #
-# On a barren plateau [#plateau]_ the variance of a slope, over random angles, falls exponentially
-# with the number of qubits. Here it stays level, since each angle touches only a few terms.
+# On a barren plateau [#plateau]_, the variance of a slope over random angles falls exponentially
+# with the number of qubits. We can simply measure it.
 
-sizes, variances = [16, 64, 256, 1024, 4096], []
+sizes = [16, 64, 256, 1024, 4096]
+variances = []
 for n in sizes:
-    instance = bpsp.Instance.random(n, seed=0)
-    slope = jax.jit(jax.grad(bpsp.xqaoa_cost(instance)))
-    draws = [slope(bpsp.random_angles(instance, seed=seed)) for seed in range(100)]
-    variances.append([np.var([d[group] for d in draws], axis=0).mean() for group in (0, 1)])
+    line_of_size = bpsp.Instance.random(n, seed=0)
+    gradient = jax.jit(jax.grad(bpsp.xqaoa_cost(line_of_size)))
+    slopes = []
+    for seed in range(100):
+        slopes.append(gradient(bpsp.random_angles(line_of_size, seed=seed)).beta)
+    variances.append(np.var(slopes, axis=0).mean())
 
-plt.loglog(sizes, variances, "o-", label=["γ", "β"])
+plt.loglog(sizes, variances, "o-")
 plt.ylim(1e-3, 10)
 plt.xlabel("qubits")
-plt.ylabel("variance of one slope")
-plt.legend()
+plt.ylabel("variance of the slope along one β")
 plt.show()
 
 # %%
+# The variance stays level, because each angle touches only a few terms of the Hamiltonian.
+#
 # The curvature at a minimum
 # --------------------------
 #
-# A Hessian of 6,000 angles is large, but its product with a vector costs about as much as a few
-# gradients. Lanczos iteration needs nothing more to find the extreme eigenvalues.
+# The Hessian of 6,000 angles is large, but its product with a vector :math:`v` is only the change
+# of the gradient along that vector:
+#
+# .. math::
+#
+#    \nabla^2 C \, v = \frac{d}{dt} \nabla C(\theta + t v) \Big|_{t = 0}.
+#
+# ``jax.jvp`` computes that, and SciPy needs nothing more to find the extreme eigenvalues. We shift
+# the matrix by 20, since SciPy's relative tolerance would be too strict near zero.
 
-minimum, _ = ravel_pytree(bpsp.solve(large, seed=0).angles)
-flat_gradient = jax.grad(flat_cost)
-product = jax.jit(lambda vector: jax.jvp(flat_gradient, (minimum,), (vector,))[1])
+result = bpsp.solve(long_line, seed=0)
+minimum, _ = ravel_pytree(result.angles)
 
 
-def extreme(sign):
-    """The shift keeps the wanted end away from zero, where a relative tolerance is too strict."""
-    shifted = LinearOperator((minimum.size,) * 2, lambda v: sign * product(v) + 20 * v, dtype=float)
-    values, vectors = eigsh(shifted, 1, which="LA", tol=1e-4, v0=np.ones(minimum.size))
-    return sign * (values[0] - 20), vectors[:, 0]
+@jax.jit
+def shifted_hessian_times(vector):
+    _, product = jax.jvp(jax.grad(flat_cost), (minimum,), (vector,))
+    return product + 20 * vector
 
 
-steps = np.linspace(-1, 1, 41)
-for (value, direction), style in zip((extreme(-1), extreme(1)), ("--", "-"), strict=True):
-    rise = [flat_cost(minimum + step * direction) - flat_cost(minimum) for step in steps]
-    plt.plot(steps, rise, style, label=f"eigenvalue {value:.2f}")
+matrix = LinearOperator((minimum.size, minimum.size), shifted_hessian_times, dtype=float)
+distances = np.linspace(-1, 1, 41)
+
+for end in ["SA", "LA"]:  # The smallest eigenvalue, and then the largest.
+    values, vectors = eigsh(matrix, 1, which=end, tol=1e-4, v0=np.ones(minimum.size))
+    costs = [flat_cost(minimum + distance * vectors[:, 0]) for distance in distances]
+    plt.plot(distances, costs, label=f"eigenvalue {values[0] - 20:.2f}")
+
 plt.xlabel("distance along the eigenvector")
-plt.ylabel("extra swaps")
+plt.ylabel("expected swaps")
 plt.legend()
 plt.show()
 
 # %%
-# The lowest eigenvalue is zero, to the accuracy of the training. So the minimum is steep in some
-# directions and flat in others. That fits the colouring: many of its models flip for free.
+# The minimum is steep in some directions and flat in others. That fits the colouring, in which many
+# models can exchange their two colours for free.
 
-spins = bpsp.solve(large, seed=0).spins
-flipped = large.swaps(spins * (1 - 2 * np.eye(2048, dtype=int)))
-print(f"{np.sum(flipped == large.swaps(spins))} of 2,048 models flip for free")
+free = 0
+for model in range(2048):
+    spins = result.spins.copy()
+    spins[model] *= -1
+    free += long_line.swaps(spins) == result.swaps
+print(f"{free} of 2,048 models flip for free")
 
 # %%
-# One warning. With the adjoint method, PennyLane returns a Hessian of zeros without complaint.
-# The QNodes of this package raise an error instead.
+# .. warning::
+#
+#    With the adjoint method or parameter shift, PennyLane returns a Hessian of zeros without
+#    complaint. The QNodes of this package raise an error instead.
 
 try:
-    jax.hessian(bpsp.xqaoa_qnode(line, "lightning.qubit"))(bpsp.random_angles(line, seed=0))
+    jax.hessian(bpsp.xqaoa_qnode(line))(angles)
 except bpsp.InputError as error:
     print(error)
 
@@ -147,3 +202,5 @@ except bpsp.InputError as error:
 #    `arXiv:1811.11184 <https://arxiv.org/abs/1811.11184>`_.
 # .. [#plateau] J. R. McClean et al., "Barren plateaus in quantum neural network training
 #    landscapes", `arXiv:1803.11173 <https://arxiv.org/abs/1803.11173>`_.
+
+# sphinx_gallery_thumbnail_number = 2

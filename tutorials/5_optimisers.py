@@ -1,15 +1,15 @@
-"""
+r"""
 Why the optimiser matters
 =========================
 
-The paper [#paper]_ finds that XQAOA₁ needs about 0.357 swaps a model at every size, and takes that
-for a property of the circuit. We keep the circuit and the cost, change only the training, and
-watch the figure fall.
+The paper [#paper]_ finds that one layer of XQAOA needs about :math:`0.357 n` swaps on a line of
+:math:`n` models, and takes that for a property of the circuit. We keep the circuit and the cost,
+change only the *training* that finds the angles, and watch the figure fall.
 
 A line whose optimum we know
 ----------------------------
 
-At 60 models ``Exact`` can prove the optimum. Let's see how often each training's restarts reach it.
+At 60 models, :class:`~pl_bpsp.Exact` can still prove the optimum.
 """
 
 import matplotlib.pyplot as plt
@@ -18,63 +18,86 @@ import optax
 
 import pl_bpsp as bpsp
 
-small = bpsp.Instance.random(60, seed=0)
-exact = bpsp.solve(small, bpsp.Exact())
-print(f"the optimum is {exact.swaps} swaps; proven: {exact.proven_optimal}")
+short_line = bpsp.Instance.random(60, seed=0)
+exact = bpsp.solve(short_line, bpsp.Exact())
+print("The optimum:", exact.swaps)
+print("Proven:", exact.proven_optimal)
 
-trainings = {"L-BFGS": bpsp.LBFGS(), "annealed": bpsp.Annealed()}
-restarts = [
-    bpsp.solve(small, bpsp.XQAOA(training=t, restarts=96), seed=0).restart_swaps
-    for t in trainings.values()
-]
-plt.hist(restarts, np.arange(exact.swaps - 0.5, np.max(restarts) + 1), label=list(trainings))
-plt.xticks(range(exact.swaps, np.max(restarts) + 1, 2))
+# %%
+# The paper's training, :class:`~pl_bpsp.LBFGS`, starts at random angles and only ever goes
+# downhill. :class:`~pl_bpsp.Annealed` starts near the even superposition. It gives the angles
+# :math:`\theta` a velocity :math:`v`, and shakes them with noise :math:`\xi` of a temperature
+# :math:`T`:
+#
+# .. math::
+#
+#    v &\leftarrow \mu v - \eta \nabla \Big( \langle H \rangle - \Gamma \sum_u \langle X_u \rangle
+#    \Big) + \sqrt{\eta T (1 - \mu^2)} \, \xi, \\
+#    \theta &\leftarrow \theta + v.
+#
+# The term with :math:`\Gamma` holds the qubits undecided at first, and fades out as the training
+# goes on. Each run of a training is a *restart*. Let's see where 96 restarts of each one end.
+
+lbfgs = bpsp.solve(short_line, bpsp.XQAOA(training=bpsp.LBFGS(), restarts=96), seed=0)
+annealed = bpsp.solve(short_line, bpsp.XQAOA(training=bpsp.Annealed(), restarts=96), seed=0)
+
+bins = np.arange(exact.swaps - 0.5, lbfgs.restart_swaps.max() + 1)
+plt.hist([lbfgs.restart_swaps, annealed.restart_swaps], bins, label=["L-BFGS", "annealed"])
 plt.xlabel("swaps")
 plt.ylabel("restarts")
 plt.legend()
 plt.show()
 
 # %%
-# L-BFGS stops in whichever minimum is near its random start. Annealed training starts at the even
-# superposition, and shakes the angles with noise while a transverse field fades out.
+# L-BFGS stops in whichever minimum is near its start, so it needs luck to find the optimum.
 #
 # A thousand models
 # -----------------
 #
-# On a long line the restarts cluster tightly, and the gap is plain.
+# On a long line the restarts cluster tightly, and luck no longer helps. We give every training
+# eight restarts, and compare mean with mean and best with best. The figures are *ratios*, which are
+# swaps divided by :math:`n`.
 
-line = bpsp.Instance.random(1024, seed=1)
-results = {
-    name: bpsp.solve(line, bpsp.XQAOA(training=t, restarts=16), seed=0)
-    for name, t in trainings.items()
-}
-for name, result in results.items():
-    print(f"{name:>8}: mean {result.restart_swaps.mean() / 1024:.3f}, best {result.ratio:.3f}")
+n = 1024
+line = bpsp.Instance.random(n, seed=1)
+results = {}
+
+
+def report(name, method):
+    results[name] = bpsp.solve(line, method, seed=0)
+    ratios = results[name].restart_swaps / n
+    print(f"{name}: mean {ratios.mean():.3f}, best {ratios.min():.3f}")
+
+
+report("L-BFGS", bpsp.XQAOA(training=bpsp.LBFGS(), restarts=8))
+report("annealed", bpsp.XQAOA(training=bpsp.Annealed(), restarts=8))
 
 # %%
 # Your own optimiser
 # ------------------
 #
-# Any Optax [#optax]_ optimiser is a training. We try Adam, and then momentum with noise that cools.
+# :class:`~pl_bpsp.Optax` trains the angles with any optimiser from the Optax library [#optax]_. We
+# try Adam first.
 
-steps = 2000
-cooling = optax.chain(
-    optax.add_noise(eta=0.3, gamma=0.25, key=0),
-    optax.sgd(optax.linear_schedule(0.12, 0.0, 200, transition_begin=steps - 200), momentum=0.9),
-)
-for name, optimiser in {"Adam": optax.adam(0.1), "noisy momentum": cooling}.items():
-    method = bpsp.XQAOA(training=bpsp.Optax(optimiser, steps), restarts=4)
-    results[name] = bpsp.solve(line, method, seed=0)
-    print(f"{name}: best {results[name].ratio:.3f}")
+adam = bpsp.Optax(optax.adam(0.1), steps=2000)
+report("Adam", bpsp.XQAOA(training=adam, restarts=8))
 
 # %%
-# Every result carries the history of its best restart. The yardstick is plain simulated annealing
-# on the spins.
+# If noise is what helps, then plain momentum with added noise should help too. We let the step size
+# fall to zero over the last 200 steps, so that the angles settle.
 
-yardstick = bpsp.solve(line, bpsp.SimulatedAnnealing(sweeps=20_000), seed=0)
-for (name, result), style in zip(results.items(), ("-", "-", "--", ":"), strict=True):
-    plt.plot(result.history.cost / 1024, style, label=name)
-plt.axhline(yardstick.ratio, color="black", linewidth=1, label="simulated annealing")
+step_size = optax.linear_schedule(0.12, 0.0, transition_steps=200, transition_begin=1800)
+noise = optax.add_noise(eta=0.3, gamma=0.25, key=0)
+momentum = optax.sgd(step_size, momentum=0.9)
+
+noisy_momentum = bpsp.Optax(optax.chain(noise, momentum), steps=2000)
+report("noisy momentum", bpsp.XQAOA(training=noisy_momentum, restarts=8))
+
+# %%
+# Every result carries the :class:`~pl_bpsp.History` of its best restart.
+
+for name, result in results.items():
+    plt.plot(result.history.cost / n, label=name)
 plt.ylim(0.25, 0.75)
 plt.xlabel("step")
 plt.ylabel("expected ratio")
@@ -87,21 +110,23 @@ plt.show()
 # Is the gain quantum?
 # --------------------
 #
-# Freeze every γ at zero, and the circuit has no entangling gates left: it is 1,024 separate qubits.
-# ``MeanField``, the package's default, trains just that circuit, and is a classical algorithm.
+# With every :math:`\gamma` at zero, the circuit has no entangling gate left. Its qubits are
+# independent, and its cost is just
+#
+# .. math:: \langle H \rangle = \text{offset} + \sum_{(u, v)} J_{uv} \, m_u m_v,
+#    \qquad m_u = \langle Z_u \rangle.
+#
+# :class:`~pl_bpsp.MeanField`, the package's default training, works on this cost alone. Let's set
+# it beside two classical methods that know nothing of circuits.
 
-product = bpsp.solve(line, bpsp.XQAOA(training=bpsp.MeanField(), restarts=16), seed=0)
-assert not product.angles.gamma.any()
-for name, result in {
-    "XQAOA": results["annealed"],
-    "γ = 0": product,
-    "annealing": yardstick,
-}.items():
-    print(f"{name:>10}: {result.ratio:.3f}")
+report("mean field", bpsp.XQAOA(training=bpsp.MeanField(), restarts=8))
+report("simulated annealing", bpsp.SimulatedAnnealing(restarts=8))
+report("Goemans-Williamson", bpsp.GoemansWilliamson(restarts=8))
 
 # %%
-# The product state does at least as well, and so does the classical yardstick. So 0.357 belongs to
-# L-BFGS, and our better figures belong to annealing. None is evidence of a quantum advantage.
+# The circuit without entanglement does at least as well as any of the others. So the figure 0.357
+# belongs to L-BFGS, and not to the circuit. The results page says
+# :ref:`what follows from that <results:No quantum advantage>`.
 #
 # References
 # ----------
@@ -109,3 +134,5 @@ for name, result in {
 # .. [#paper] V. Vijendran, D. E. Koh, P. K. Lam and S. M. Assad, "Classical and Quantum Heuristics
 #    for the Binary Paint Shop Problem", `arXiv:2509.15294 <https://arxiv.org/abs/2509.15294>`_.
 # .. [#optax] `Optax <https://optax.readthedocs.io>`_, a library of optimisers for JAX.
+
+# sphinx_gallery_thumbnail_number = 2

@@ -1,15 +1,23 @@
-"""
+r"""
 RQAOA's decline, and QAOA at depth
 ==================================
 
 One layer of QAOA is a poor painter. There are two well-known ways to help it: call it again and
-again on a shrinking problem, or add layers. We measure how far each goes.
+again on a shrinking problem, or add layers. We measure how far each of them goes.
 
-Recursion, step by step
------------------------
+One step of the recursion
+-------------------------
 
-RQAOA [#rqaoa]_ finds the edge whose two spins are most strongly correlated, ties them together, and
-repeats on what is left. On the paper's [#paper]_ six-model line it finds the optimum, four swaps.
+Recursive QAOA, or RQAOA [#rqaoa]_, runs one layer and finds the edge whose two spins are most
+strongly correlated. It then ties these spins together for good:
+
+.. math::
+
+   (u, v) = \operatorname*{argmax}_{\text{edges}} |\langle Z_u Z_v \rangle|, \qquad
+   z_v = \operatorname{sign} \langle Z_u Z_v \rangle \; z_u.
+
+That leaves a problem with one spin less. Let's take the first step by hand, on the paper's
+[#paper]_ six-model line.
 """
 
 import matplotlib.pyplot as plt
@@ -18,93 +26,111 @@ import numpy as np
 import pl_bpsp as bpsp
 
 line = bpsp.Instance("C5 C1 C1 C3 C2 C2 C5 C4 C3 C6 C6 C4".split())
+ising = line.ising()
+
+angles = bpsp.qaoa_angles(line)
+correlations = bpsp.qaoa_observables(line)(angles).zz
+for (u, v), correlation in zip(ising.edges, correlations, strict=True):
+    print(f"{line.labels[u]} and {line.labels[v]}: {correlation:+.3f}")
+
+strongest = np.abs(correlations).argmax()
+u, v = ising.edges[strongest]
+smaller = ising.merged(kept=u, removed=v, sign=int(np.sign(correlations[strongest])))
+print(f"{len(ising.edges)} edges have become {len(smaller.edges)}")
+
+# %%
+# :class:`~pl_bpsp.RQAOA` repeats this until few enough spins are left to try them all, and records
+# every :class:`~pl_bpsp.Elimination`. On this line it finds the optimum of four swaps.
+
 result = bpsp.solve(line, bpsp.RQAOA(cutoff=1))
-for (kept, removed), sign, correlation, _ in result.eliminations:
-    print(
-        f"{line.labels[removed]} = {sign:+d} × {line.labels[kept]}, from ⟨ZZ⟩ = {correlation:+.3f}"
-    )
-assert result.swaps == bpsp.solve(line, bpsp.Exact()).swaps == 4
+for step in result.eliminations:
+    kept, removed = step.pair
+    print(f"{line.labels[removed]} = {step.sign:+d} × {line.labels[kept]}")
+print("Swaps:", result.swaps)
 
 # %%
 # Worse on longer lines
 # ---------------------
 #
-# Most methods settle at one ratio as the line grows. RQAOA does not, and it falls behind the best
-# of the greedy heuristics.
+# Most methods settle at one *ratio* of swaps to models as the line grows. RQAOA does not. We
+# compare it with :class:`~pl_bpsp.RecursiveStarGreedy`, the best of the paper's classical
+# heuristics. Short lines vary more, so we average over more of them.
 
-counts = {128: 30, 512: 10, 2048: 3, 4096: 2}
-lines = {n: [bpsp.Instance.random(n, seed) for seed in range(count)] for n, count in counts.items()}
-runs = {n: [bpsp.solve(instance, bpsp.RQAOA()) for instance in lines[n]] for n in lines}
-star = [np.mean([bpsp.solve(i, bpsp.RecursiveStarGreedy()).ratio for i in lines[n]]) for n in lines]
+lines_of_size = {128: 30, 512: 10, 2048: 3, 4096: 2}
+last_result = {}
 
-plt.semilogx(list(runs), [np.mean([r.ratio for r in runs[n]]) for n in runs], "o-", label="RQAOA")
-plt.semilogx(list(runs), star, "s--", label="recursive star greedy")
-plt.xticks(list(runs), list(runs))
-plt.minorticks_off()
-plt.xlabel("models n")
-plt.ylabel("ratio")
-plt.legend()
-plt.show()
+for n, count in lines_of_size.items():
+    rqaoa_ratios, greedy_ratios = [], []
+    for seed in range(count):
+        random_line = bpsp.Instance.random(n, seed)
+        last_result[n] = bpsp.solve(random_line, bpsp.RQAOA())
+        rqaoa_ratios.append(last_result[n].ratio)
+        greedy_ratios.append(bpsp.solve(random_line, bpsp.RecursiveStarGreedy()).ratio)
+    print(f"n = {n:4}: RQAOA {np.mean(rqaoa_ratios):.3f}, greedy {np.mean(greedy_ratios):.3f}")
 
 # %%
 # What the record shows
 # ---------------------
 #
-# We can replay the eliminations, and watch the graph on which each choice was made. One layer of
-# QAOA sees beyond an edge's own weight mainly through triangles. So we count a choice as *blind*
-# if its edge has weight ±1 and lies in no triangle.
+# One layer of QAOA sees beyond an edge's own weight mainly through triangles. So let's call a
+# choice *blind* if its edge has a weight of :math:`\pm 1` and lies in no triangle. We can replay
+# the eliminations, and look at the graph on which each choice was made.
 
 
-def blind_choices(result):
-    model, blind = result.instance.ising(), []
-    for (kept, removed), sign, _, _ in result.eliminations:
-        at_kept, at_removed = (np.any(model.edges == spin, axis=1) for spin in (kept, removed))
-        shared = set(model.edges[at_kept].flat) & set(model.edges[at_removed].flat)
-        blind.append(len(shared) == 2 and abs(model.weights[at_kept & at_removed][0]) == 1)
-        model = model.merged(kept, removed, sign)
-    return blind
+def is_blind(model, u, v):
+    at_u = np.any(model.edges == u, axis=1)
+    at_v = np.any(model.edges == v, axis=1)
+    (weight,) = model.weights[at_u & at_v]
+    near_both = np.intersect1d(model.edges[at_u], model.edges[at_v])
+    return abs(weight) == 1 and len(near_both) == 2  # Only u and v themselves.
 
 
-def in_tenths(values):
-    return [np.mean(part) for part in np.array_split(values, 10)]
+for n, result in last_result.items():
+    model = result.instance.ising()
+    blind = []
+    for step in result.eliminations:
+        blind.append(is_blind(model, *step.pair))
+        model = model.merged(*step.pair, step.sign)
+    progress = np.linspace(0, 100, len(blind))
+    plt.plot(progress, np.cumsum(blind) / len(blind), label=f"n = {n}")
 
-
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-for (n, results), marker in zip(runs.items(), "os^D", strict=True):
-    blind = np.mean([in_tenths(blind_choices(r)) for r in results], axis=0)
-    strength = np.mean(
-        [in_tenths([abs(e.correlation) for e in r.eliminations]) for r in results], axis=0
-    )
-    left.plot(np.arange(5, 100, 10), blind, marker=marker, label=f"n = {n}")
-    right.plot(np.arange(5, 100, 10), strength, marker=marker)
-    print(f"n = {n:4}: {blind.mean():.0%} blind choices, mean |⟨ZZ⟩| {strength.mean():.2f}")
-left.set(xlabel="% of the eliminations", ylabel="share of blind choices")
-right.set(xlabel="% of the eliminations", ylabel="|⟨ZZ⟩| of the chosen edge")
-left.legend()
+plt.xlabel("% of the eliminations")
+plt.ylabel("blind choices so far, as a share of all choices")
+plt.legend()
 plt.show()
 
 # %%
-# On a long line nearly every early choice is blind, and that lasts for most of the run. The longer
-# the line, the more of its choices are blind, and the weaker the correlations behind them. Since
-# no choice is ever undone, this is a likely cause of the decline.
+# The longer the line, the larger the share of blind choices, and RQAOA never undoes a choice. This
+# fits the decline, though it does not prove its cause.
 #
 # More layers instead
 # -------------------
 #
-# As n → ∞ the graph looks like a tree, and QAOA's expected ratio can be computed at depth p without
-# simulating anything [#tree]_. The package ships the best angles up to depth 8.
+# Each model has at most four neighbours, and a long random line has few short cycles. So as
+# :math:`n \to \infty`, every edge sees the same tree around it, and QAOA's ratio is
+#
+# .. math:: \lim_{n \to \infty} \frac{\langle H \rangle}{n} = 1 + \langle Z_u Z_v \rangle
+#
+# on a single edge of that tree, with :math:`J = 1/2`. :func:`~pl_bpsp.infinite_size_ratio` computes
+# this without simulating anything [#tree]_, and :func:`~pl_bpsp.infinite_size_angles` has the best
+# angles up to depth 8.
 
 depths = range(1, 9)
-ratios = [float(bpsp.infinite_size_ratio(bpsp.infinite_size_angles(p))) for p in depths]
-plt.plot(depths, ratios, "ko-", label="QAOA")
+ratios = []
+for depth in depths:
+    ratios.append(bpsp.infinite_size_ratio(bpsp.infinite_size_angles(depth)))
+    print(f"Depth {depth}: {ratios[-1]:.3f}")
+
+# %%
+# Here are those ratios beside the four classical heuristics, on a line of 100,000 models.
 
 long_line = bpsp.Instance.random(100_000, seed=0)
-heuristics = bpsp.RedFirst(), bpsp.Greedy(), bpsp.RecursiveGreedy(), bpsp.RecursiveStarGreedy()
-for number, method in enumerate(heuristics):
-    rival = bpsp.solve(long_line, method)
-    plt.axhline(rival.ratio, color=f"C{number}", linestyle="--", label=rival.method)
-    beaten_at = next((f"depth {p}" for p in depths if ratios[p - 1] < rival.ratio), "no depth to 8")
-    print(f"{rival.method} ({rival.ratio:.3f}) is beaten at {beaten_at}")
+heuristics = [bpsp.RedFirst(), bpsp.Greedy(), bpsp.RecursiveGreedy(), bpsp.RecursiveStarGreedy()]
+
+plt.plot(depths, ratios, "ko-", label="QAOA")
+for heuristic in heuristics:
+    rival = bpsp.solve(long_line, heuristic)
+    plt.plot([1, 8], [rival.ratio, rival.ratio], "--", label=rival.method)
 plt.xlabel("depth p")
 plt.ylabel("ratio")
 plt.legend()
@@ -112,7 +138,7 @@ plt.show()
 
 # %%
 # QAOA needs seven layers to pass recursive greedy [#streif]_, and eight do not reach recursive star
-# greedy.
+# greedy. :doc:`Another tutorial <8_depth_and_noise>` asks what noise does to those layers.
 #
 # References
 # ----------
@@ -127,3 +153,5 @@ plt.show()
 # .. [#streif] M. Streif et al., "Beating classical heuristics for the binary paint shop problem
 #    with the quantum approximate optimization algorithm",
 #    `arXiv:2011.03403 <https://arxiv.org/abs/2011.03403>`_.
+
+# sphinx_gallery_thumbnail_number = 2
