@@ -13,6 +13,7 @@ from benchmarks.measure import interval
 
 N = 4096
 LINES = [bpsp.Instance.random(N, seed) for seed in range(100, 106)]
+SHORT_LINES = [bpsp.Instance.random(16, seed) for seed in range(100, 105)]
 RESTARTS = {1: 10, 2: 2, 3: 1}
 
 
@@ -35,8 +36,7 @@ def protocol():
         print(f"{np.median([result.seconds for result in results]) / restarts:.0f} s a restart")
 
 
-def tree_errors():
-    lines = LINES[:3]
+def tree_errors(lines):
     for depth in (2, 3):
         points = {
             "random angles": [bpsp.random_angles(line, depth=depth, seed=0) for line in lines],
@@ -56,11 +56,17 @@ def tree_errors():
 
 
 def error(cost_of, line, angles):
-    return float(cost_of(line, approximation="tree")(angles) - cost_of(line)(angles)) / N
+    return (
+        float(cost_of(line, approximation="tree")(angles) - cost_of(line)(angles)) / line.n_models
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["protocol", "tree"])
+    parser.add_argument("part", choices=["protocol", "tree", "tree-small"])
     warnings.simplefilter("ignore", bpsp.BPSPWarning)
-    {"protocol": protocol, "tree": tree_errors}[parser.parse_args().part]()
+    part = parser.parse_args().part
+    if part == "protocol":
+        protocol()
+    else:
+        tree_errors(LINES[:3] if part == "tree" else SHORT_LINES)

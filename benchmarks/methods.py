@@ -52,6 +52,14 @@ def infinite_size():
     verdict("infinite-size QAOA, largest error", max(errors), high=2e-4)
 
 
+def goemans_williamson():
+    method = bpsp.GoemansWilliamson()
+    time = side_by_side(baseline=baseline_call, relaxation=partial(bpsp.solve, INSTANCE, method))
+    verdict("Goemans-Williamson, baseline calls", time["relaxation"] / time["baseline"], high=500)
+    results = solve_each([bpsp.Instance.random(4096, seed) for seed in range(10)], method)
+    verdict("its worst ratio on ten lines", max(result.ratio for result in results), high=0.335)
+
+
 def speed():
     time = side_by_side(
         rounds=3, baseline=baseline_call, rqaoa=partial(bpsp.solve, INSTANCE, bpsp.RQAOA())
@@ -76,4 +84,5 @@ if __name__ == "__main__":
     if folder := published_folder(__doc__):
         against_published(published_rows(folder))
     infinite_size()
+    goemans_williamson()
     speed()

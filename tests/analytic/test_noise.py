@@ -84,7 +84,8 @@ def after(gate, channel, *rates):
 def test_a_noise_model_equals_default_mixed(x64):
     on_one_wire = qml.noise.op_eq(qml.RY) & qml.noise.wires_in([1])
     noise = qml.NoiseModel(
-        after(qml.RY, qml.PhaseDamping, 0.3) | {on_one_wire: qml.noise.partial_wires(qml.RX, 0.2)},
+        after(qml.RY, qml.PhaseDamping, qml.numpy.array(0.3))
+        | {on_one_wire: qml.noise.partial_wires(qml.RX, 0.2)},
         {qml.noise.meas_eq(qml.expval): qml.noise.partial_wires(qml.BitFlip, 0.1)},
     )
     angles, options = point(2)[0], {"device_options": {"noise_model": noise}}

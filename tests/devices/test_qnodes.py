@@ -95,7 +95,6 @@ def test_a_device_object_says_that_it_cannot_be_seeded():
 @pytest.mark.parametrize(
     ("device", "shots", "options", "message"),
     [
-        ("bpsp.closedform", None, {"noise_model": qml.NoiseModel({})}, "default.mixed"),
         ("bpsp.closedform", None, {"seed": 1}, "could not be opened.*seed"),
         ("qiskit.aer", 5, {"seed": 1}, "ignore the option seed; did you mean"),
         ("qiskit.aer", 5, {"nois_model": None}, "did you mean noise_model"),

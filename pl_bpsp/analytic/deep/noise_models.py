@@ -1,5 +1,6 @@
 """Read a ``qml.NoiseModel`` as channels after each layer and before the measurement."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn
 
@@ -16,6 +17,9 @@ from pl_bpsp.ansatz.arrays import interface_of, is_traced
 from pl_bpsp.ansatz.gates import GATE_NAMES, drives
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import IsingModel
+
+_Staged = Iterator[tuple[int, Operator]]
+"""Each operation with the field of `Channels` that it belongs to."""
 
 
 def _refuse(reason: str) -> NoReturn:
@@ -40,45 +44,51 @@ class _AnyAngle:
 
 def channels_of(noise: qml.NoiseModel, model: IsingModel, mixer: str) -> Channels:
     """What ``qml.add_noise`` would do to the circuit on the wires 0 … n − 1."""
-    wires, last = range(model.n_spins), GATE_NAMES[drives(model, mixer)[-1].gate]
-    added: dict[tuple[int, int], list[Operator]] = {(k, wire): [] for k in (0, 1) for wire in wires}
     with qml.QueuingManager.stop_recording():
-        for gate in _one_layer(model, mixer):
-            for operation in _added(noise.model_map, gate, noise.metadata):
-                if gate.name != last or operation.wires != gate.wires:
-                    _refuse(
-                        f"puts {_described(operation)} after {_described(gate)}, "
-                        f"where a layer ends with {last}"
-                    )
-                added[0, gate.wires[0]].append(operation)
-        measurement = qml.expval(qml.Hamiltonian(np.ones(len(wires)), list(map(qml.Z, wires))))
-        for operation in _added(noise.meas_map, measurement, noise.metadata):
-            if (1, *operation.wires) not in added:
-                _refuse(f"puts {_described(operation)} before the measurement")
-            added[1, operation.wires[0]].append(operation)
+        operations = [*_after_layers(noise, model, mixer), *_before_reading(noise, model.n_spins)]
+    by_step = defaultdict(list)
+    for stage, operation in operations:
+        _check(operation)
+        by_step[stage, operation.wires[0]].append(operation)
 
-    numbers = [number for own in added.values() for operation in own for number in operation.data]
-    if any(isinstance(number, _AnyAngle) for number in numbers):
-        _refuse("repeats a gate, moves it, or depends on its angle")
-    if any(interface_of(number) != "jax" and qml.math.requires_grad(number) for number in numbers):
-        raise InputError("only JAX differentiates the rates of a qml.NoiseModel; use Noise instead")
-    for operation in (operation for own in added.values() for operation in own):
-        if not is_step(operation):
-            _refuse(f"has {_described(operation)}, which is neither a gate nor a channel")
-    return _as_channels(added, model.n_spins, any(map(is_traced, numbers)))
-
-
-def _as_channels(
-    added: Mapping[tuple[int, int], list[Operator]], n_spins: int, is_traced: bool
-) -> Channels:
     def steps() -> jax.Array:
-        return followed_by(jnp.tile(jnp.eye(4, dtype=complex), (2, n_spins, 1, 1)), added)
+        return followed_by(jnp.tile(jnp.eye(4, dtype=complex), (2, model.n_spins, 1, 1)), by_step)
 
-    if is_traced:
+    if any(is_traced(number) for _, operation in operations for number in operation.data):
         return Channels(*steps())
     # Known rates keep all of their digits, whichever precision the angles turn out to have.
     with precision(double=True), jax.ensure_compile_time_eval():
         return Channels(*np.asarray(steps()))
+
+
+def _after_layers(noise: qml.NoiseModel, model: IsingModel, mixer: str) -> _Staged:
+    last = GATE_NAMES[drives(model, mixer)[-1].gate]
+    for gate in _one_layer(model, mixer):
+        for operation in _added(noise.model_map, gate, noise.metadata):
+            if gate.name != last or operation.wires != gate.wires:
+                place = f"after {_described(gate)}, where a layer ends with {last}"
+                _refuse(f"puts {_described(operation)} {place}")
+            yield 0, operation
+
+
+def _before_reading(noise: qml.NoiseModel, n_spins: int) -> _Staged:
+    wires = range(n_spins)
+    measurement = qml.expval(qml.Hamiltonian(np.ones(n_spins), list(map(qml.Z, wires))))
+    for operation in _added(noise.meas_map, measurement, noise.metadata):
+        if len(operation.wires) != 1 or operation.wires[0] not in wires:
+            _refuse(f"puts {_described(operation)} before the measurement")
+        yield 1, operation
+
+
+def _check(operation: Operator) -> None:
+    for number in operation.data:
+        if isinstance(number, _AnyAngle):
+            _refuse("repeats a gate, moves it, or depends on its angle")
+        interface = interface_of(number)
+        if interface == "torch" or (interface == "autograd" and is_traced(number)):
+            raise InputError("Autograd and Torch need a Noise, in place of a qml.NoiseModel")
+    if not is_step(operation):
+        _refuse(f"has {_described(operation)}, which is neither a gate nor a channel")
 
 
 def _one_layer(model: IsingModel, mixer: str) -> Iterator[Operator]:
