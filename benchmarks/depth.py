@@ -35,19 +35,16 @@ def speed():
     _, of_baseline = compiled(plain_cost(INSTANCE), ANGLES)
     exact, of_exact = call(INSTANCE, 2)
     verdict("compilation at depth 2, against the baseline's", of_exact / of_baseline, high=10)
-    times = side_by_side(
-        baseline=baseline_call,
-        exact_2=exact,
-        noisy=call(INSTANCE, 2, noise=bpsp.Noise(depolarising=0.01, readout=0.02))[0],
-        exact_3=call(INSTANCE, 3)[0],
-        longer=call(bpsp.Instance.random(40_960, seed=0), 2)[0],
-    )
+    noisy, _ = call(INSTANCE, 2, noise=bpsp.Noise(depolarising=0.01, readout=0.02))
+    times = side_by_side(baseline=baseline_call, exact_2=exact, noisy=noisy)
     verdict("depth 2, baseline calls", times["exact_2"] / times["baseline"], high=15)
     verdict("depth 2 with noise, baseline calls", times["noisy"] / times["baseline"], high=15)
+    longer, _ = call(bpsp.Instance.random(40_960, seed=0), 2)
+    times = side_by_side(pause=0.3, exact_2=exact, exact_3=call(INSTANCE, 3)[0], longer=longer)
     verdict("time at n = 40,960 against 4,096", times["longer"] / times["exact_2"], high=20)
     verdict("exact depth 3 against 2", times["exact_3"] / times["exact_2"], high=6)
     trees = {f"tree_{p}": call(INSTANCE, p, approximation="tree")[0] for p in (2, 3, 4, 5)}
-    times = side_by_side(rounds=5, **trees)
+    times = side_by_side(rounds=5, pause=0.5, **trees)
     for p in (3, 4, 5):
         verdict(
             f"tree, depth {p} against {p - 1}", times[f"tree_{p}"] / times[f"tree_{p - 1}"], high=6

@@ -22,10 +22,11 @@ def seconds(function):
     return time.perf_counter() - started
 
 
-def side_by_side(rounds=7, **functions):
+def side_by_side(rounds=7, pause=0, **functions):
     """Median seconds a call. The functions take turns, so that a noisy machine hits them alike.
 
-    A first call, with any compilation, is reported apart.
+    A first call, with any compilation, is reported apart. JAX frees a call's memory after it has
+    returned, which slows the next function down unless there is a `pause` of some seconds.
     """
     first = {name: seconds(function) for name, function in functions.items()}
     calls = {
@@ -35,6 +36,7 @@ def side_by_side(rounds=7, **functions):
     samples = {name: [] for name in functions}
     for _ in range(rounds):
         for name, function in functions.items():
+            time.sleep(pause)
             samples[name].append(statistics.mean(seconds(function) for _ in range(calls[name])))
     medians = {name: statistics.median(values) for name, values in samples.items()}
     for name, median in medians.items():

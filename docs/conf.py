@@ -48,3 +48,12 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def skip_fields_of_named_tuples(app, what, name, member, skip, options):
+    """Their class's docstring describes them, and their own says only which number they have."""
+    return True if (member.__doc__ or "").startswith("Alias for field number") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_fields_of_named_tuples)

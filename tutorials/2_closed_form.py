@@ -98,7 +98,8 @@ def cosine_product(spin, other_end):
 
 u, v = edges[0]
 p_u, p_v = cosine_product(u, v), cosine_product(v, u)
-formula = x[u] * x[v] * p_u * p_v + np.sin(theta[0]) * (y[u] * z[v] * p_u + z[u] * y[v] * p_v)
+formula = x[u] * x[v] * p_u * p_v
+formula += np.sin(theta[0]) * (y[u] * z[v] * p_u + z[u] * y[v] * p_v)
 
 print(f"The formula:   {formula:.12f}")
 print(f"The simulator: {measure(gamma, beta, qml.Z(u) @ qml.Z(v)):.12f}")
@@ -175,9 +176,9 @@ plt.show()
 
 # %%
 # What did the training make? :func:`~pl_bpsp.xqaoa_observables` gives
-# :math:`\langle Z_u Z_v \rangle` on every edge. These correlations begin near zero and end at
-# :math:`\pm 1`, so the trained state is close to a single colouring. That is why ``solve`` can read
-# a colouring from them without taking any shots.
+# :math:`\langle Z_u Z_v \rangle` on every edge. These correlations begin near zero and most end
+# at :math:`\pm 1`, so the trained state is close to a single colouring. That is why ``solve`` can
+# read a colouring from them without taking any shots.
 
 observables = bpsp.xqaoa_observables(long_line)
 before = observables(start).zz

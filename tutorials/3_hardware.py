@@ -21,7 +21,11 @@ import pl_bpsp as bpsp
 
 line = bpsp.Instance.random(10, seed=0)
 angles = bpsp.qaoa_angles(line)
-ibm = {"device": "qiskit.remote", "device_options": {"backend": "fake_guadalupe"}, "shots": 1000}
+ibm = {
+    "device": "qiskit.remote",
+    "device_options": {"backend": "fake_guadalupe"},
+    "shots": 1000,
+}
 
 by_formula = bpsp.qaoa_qnode(line, "bpsp.closedform")
 simulated = bpsp.qaoa_qnode(line, "lightning.qubit")
@@ -36,7 +40,7 @@ print(f"Noisy IBM:   {noisy(angles):.2f}")
 #
 # .. math:: \sigma = \sqrt{\frac{\langle H^2 \rangle - \langle H \rangle^2}{N}}.
 #
-# That is about 0.05 swaps here. The gap above is far larger, so it comes from the noise.
+# That is about 0.07 swaps here. The gap above is far larger, so it comes from the noise.
 #
 # What would a run cost?
 # ----------------------
@@ -123,9 +127,8 @@ for n in [20, 100, 500]:
     exact = bpsp.qaoa_qnode(long_line, "bpsp.closedform")(angles)
     terms = len(long_line.ising().edges)
     circuits = tracker.totals["executions"]
-    print(
-        f"n = {n:3}: {terms:3} terms, {circuits:2} circuits, {value:.4f} swaps ({exact:.4f} exact)"
-    )
+    print(f"n = {n}: {terms} terms in {circuits} circuits")
+    print(f"    {value:.4f} swaps, and {exact:.4f} by formula")
 
 # %%
 # The number of terms grows with the line, and the number of circuits does not. To go on to a real

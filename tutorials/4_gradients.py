@@ -165,7 +165,7 @@ distances = np.linspace(-1, 1, 41)
 for end in ["SA", "LA"]:  # The smallest eigenvalue, and then the largest.
     values, vectors = eigsh(matrix, 1, which=end, tol=1e-4, v0=np.ones(minimum.size))
     costs = [flat_cost(minimum + distance * vectors[:, 0]) for distance in distances]
-    plt.plot(distances, costs, label=f"eigenvalue {values[0] - 20:.2f}")
+    plt.plot(distances, costs, label=f"eigenvalue {values[0] - 20:z.2f}")
 
 plt.xlabel("distance along the eigenvector")
 plt.ylabel("expected swaps")

@@ -49,8 +49,8 @@ bpsp.plot_line(plan)
 plt.show()
 
 # %%
-# The picture's shades stand for the paints, and are chosen to be easy to tell apart.
-# :func:`~pl_bpsp.write_plan` would save the plan as a spreadsheet.
+# The cars now come in long batches. :func:`~pl_bpsp.write_plan` would save this plan as a
+# spreadsheet for the paint shop.
 #
 # Exchanges as qubits
 # -------------------
@@ -72,7 +72,7 @@ plt.show()
 
 exchange = bpsp.ExchangeRound(day, max_qubits=8, seed=0)
 for first, second in exchange.pairs:
-    print(f"Cars {first} and {second}: {models[first]}, in {colours[first]} and {colours[second]}")
+    print(f"{models[first]}: {colours[first]} car {first}, {colours[second]} car {second}")
 
 # %%
 # The round's model works like any other. Let's train two layers of QAOA on it.

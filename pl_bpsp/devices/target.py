@@ -22,7 +22,7 @@ Device: TypeAlias = "str | qml.devices.Device"
 _Circuit = TypeVar("_Circuit", "qml.QNode", "qml.CompilePipeline")
 
 _AT_ANY_SIZE = (
-    "at this size use device=None and shots=None, which evaluates XQAOA, RQAOA and a trained QAOA "
+    "at this size use device=None and shots=None, which evaluates XQAOA, QAOA and RQAOA "
     "in closed form; for expectations there are qaoa_cost, bpsp.closedform and light_cones"
 )
 # Simulators keep a second copy for sampling or for the adjoint method.

@@ -107,7 +107,8 @@ class AnsatzMethod(DeviceUse):
         exact = setup.evaluator
         if self.device is None:
             best = self._best(instance, units, setup, run)
-            assert best.spins is not None  # Whatever has no exact training has a device.
+            if best.spins is None:  # There was no training to read them.
+                best = best._replace(spins=exact.spins(exact.measure(best.angles)))
             return self._solution(instance, units, exact, best)
 
         connection = self._connect(instance, run, meter, self._circuits(setup) or 0)

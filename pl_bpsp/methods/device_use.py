@@ -34,7 +34,10 @@ class DeviceUse(ABC):
         if self.device is None:
             for name in ("device_options", "shots", "shot_budget"):
                 if getattr(self, name) is not None:
-                    raise InputError(f"{name} needs a device, such as device='lightning.qubit'")
+                    raise InputError(
+                        f"{name} needs a device, such as device='lightning.qubit'; without one, "
+                        f"give {name}=None"
+                    )
             return
         self._target()
         if self.shot_budget is not None:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
 from pl_bpsp.ansatz.gates import Mixer
-from pl_bpsp.devices.catalogue import CLOSED_FORM, LIGHTNING
+from pl_bpsp.devices.catalogue import LIGHTNING
 from pl_bpsp.devices.target import Device
-from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator
 from pl_bpsp.methods.ansatz_method import AnsatzMethod
 from pl_bpsp.methods.starts import is_random
@@ -99,8 +98,8 @@ class QAOA(AnsatzMethod):
     those of `XQAOA`, without `mixer`, and with the defaults ``training=None``,
     ``device="lightning.qubit"`` and ``shots=1000``.
 
-    A long line needs no simulator. With ``shots=None``, and either ``device="bpsp.closedform"`` or
-    a training and ``device=None``, the colouring is read from the exact correlations.
+    A long line needs no simulator. With ``device=None, shots=None``, the colouring is read from the
+    exact correlations.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.solve(bpsp.Instance([5, 1, 1, 3, 2, 2, 5, 4, 3, 6, 6, 4]), bpsp.QAOA(depth=3), seed=0)
@@ -113,13 +112,6 @@ class QAOA(AnsatzMethod):
     @property
     def _ansatz(self) -> Ansatz:
         return QAOA_ANSATZ
-
-    def __post_init__(self) -> None:
-        if self.device is None and self.training is None:
-            raise InputError(
-                f"QAOA needs a device, such as {LIGHTNING!r} or {CLOSED_FORM!r}, or a training"
-            )
-        super().__post_init__()
 
     def _default_start(self, instance: Problem) -> Angles:
         return Angles(None) if is_random(self.start) else qaoa_angles(instance, self.depth)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import CSS4_COLORS, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -26,6 +26,8 @@ from pl_bpsp.records.result import Result, check_result
 _MOST_LABELLED = 40  # Models. Beyond this, text would overlap.
 _MOST_AS_NETWORK = 100
 _MOST_IN_LEGEND = 20
+# White must show on the page, and a swap's mark on black.
+_PAINTS = CSS4_COLORS | {"white": "#E8E8E8", "black": "#404040", "red": RED, "blue": BLUE}
 # Without these, Matplotlib would typeset a label such as $a_b$.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False, "ha": "center", "va": "center"}
 _SIGNS = ((-1, GREEN, "solid", "W < 0: same spin"), (1, ORANGE, "dashed", "W > 0: opposite spins"))
@@ -44,7 +46,7 @@ def plot_line(result: Result | Plan, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax, (8, 0.9 + 0.55 * rows if labelled else 4))
     cells = np.append(colouring, [np.nan] * (rows * width - len(colouring))).reshape(rows, width)
     scale = Normalize(-0.5, len(shades) - 0.5) if isinstance(result, Plan) else Normalize(-1, 1)
-    ax.imshow(cells, ListedColormap(shades), scale, aspect="auto", interpolation="nearest")
+    image = ax.imshow(cells, ListedColormap(shades), scale, aspect="auto", interpolation="nearest")
     row, column = np.divmod(np.flatnonzero(np.diff(colouring)) + 1, width)
     if width <= 60:
         ax.hlines(np.arange(rows + 1) - 0.5, -0.5, width - 0.5, "white", lw=8 if labelled else 2)
@@ -54,10 +56,12 @@ def plot_line(result: Result | Plan, ax: Axes | None = None) -> Axes:
     if isinstance(result, Plan) and len(shades) <= _MOST_IN_LEGEND:
         _name_colours(ax, result.instance.palette, shades)
     if labelled:
+        lightness = image.to_rgba(colouring)[:, :3].mean(axis=1)
         for car, label in enumerate(models):
             text = _shortened(label)
             size = 10 if len(text) <= 4 else 6
-            ax.text(car % width, car // width, text, color="white", size=size, **_LITERAL)
+            ink = "black" if lightness[car] > 0.65 else "white"
+            ax.text(car % width, car // width, text, color=ink, size=size, **_LITERAL)
     ticks = np.arange(0, rows, math.ceil(rows / 6))
     ax.set_yticks(ticks, [f"car {tick * width + 1:,}" for tick in ticks])
     ax.set(xticks=[], frame_on=False)
@@ -72,14 +76,23 @@ def _painted(result: Result | Plan) -> tuple[Sequence[Hashable], Paint, list[Any
         check_result(result)
         models = line_of(result.instance, "plot_line").sequence
         return models, result.colouring, [BLUE, RED], headline(result)
-    orders, count = result.instance, len(result.instance.palette)
-    many = colormaps["tab20" if count <= _MOST_IN_LEGEND else "turbo"](np.linspace(0, 1, count))
-    shades = list(PALETTE[:count] if count <= len(PALETTE) else many)
+    orders, shades = result.instance, _shades(result.instance.palette)
     return orders.sequence, checked_paint(orders, result.colours), shades, plan_headline(result)
 
 
+def _shades(palette: Sequence[Hashable]) -> list[Any]:
+    """The paints' own colours if Matplotlib knows them all, and otherwise any that differ."""
+    own = [_PAINTS.get(str(name).casefold()) for name in palette]
+    if None not in own and len(set(own)) == len(own):
+        return own
+    if len(palette) <= len(PALETTE):
+        return list(PALETTE[: len(palette)])
+    colour_map = colormaps["tab20" if len(palette) <= _MOST_IN_LEGEND else "turbo"]
+    return list(colour_map(np.linspace(0, 1, len(palette))))
+
+
 def _name_colours(ax: Axes, palette: Sequence[Hashable], shades: list[Any]) -> None:
-    """In place of the legend of the swaps. A shade stands for a colour, and is not that colour."""
+    """In place of the legend of the swaps."""
     patches = [Patch(color=shade) for shade in shades]
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 7}
     legend = ax.legend(patches, [*map(_shortened, palette)], frameon=False, **place)

@@ -60,7 +60,7 @@ class ExchangeRound:
 
     @property
     def model(self) -> IsingModel:
-        """A spin has at most four neighbours, and a field."""
+        """The `IsingModel` whose energy is the swaps. A spin has at most four neighbours."""
         if not len(self.pairs):
             raise InputError("no two cars can exchange their colours, so this round has no model")
         # Whether neighbours differ, for each of the four settings of their spins.

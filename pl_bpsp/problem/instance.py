@@ -75,12 +75,12 @@ class Instance:
 
     @property
     def n_models(self) -> int:
-        """n, which is also the number of spins and of wires."""
+        """The number n of models, which is also the number of spins and of wires."""
         return len(self.labels)
 
     @property
     def n_cars(self) -> int:
-        """2n."""
+        """The number of cars, which is 2n."""
         return len(self.models)
 
     @property
@@ -90,7 +90,7 @@ class Instance:
 
     @property
     def partners(self) -> NDArray[np.int64]:
-        """For each car, the index of the other car of its model."""
+        """For each car, the index of the other car of its model, with the shape (2n,)."""
         first, second = np.argsort(self.models, kind="stable").reshape(-1, 2).T
         return (first + second)[self.models] - np.arange(self.n_cars)
 

@@ -122,7 +122,7 @@ class IsingModel:
 
     @property
     def couplings(self) -> NDArray[np.float64]:
-        """J = W / 2, shape (m,)."""
+        """The couplings J, which are half the weights, with the shape (m,)."""
         return self.weights / 2
 
     @cached_property

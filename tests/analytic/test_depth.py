@@ -161,6 +161,9 @@ def test_qaoa_finds_a_long_lines_own_angles():
     usual = bpsp.solve(LONG, bpsp.QAOA(device="bpsp.closedform", **exact))
     own = bpsp.solve(LONG, bpsp.QAOA(device=None, training=bpsp.LBFGS(steps=10), **exact))
     assert usual.expectation / 300 == pytest.approx(0.5678, abs=0.01)
+    without_device = bpsp.solve(LONG, bpsp.QAOA(device=None, **exact))
+    assert without_device.expectation == usual.expectation
+    assert without_device.swaps < usual.expectation
     assert own.expectation < usual.expectation
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 import pl_bpsp as bpsp
@@ -53,3 +54,10 @@ def test_a_models_result_has_every_picture_but_the_line():
     assert sum(bar.get_height() for bar in shots.patches) == 30
     with pytest.raises(bpsp.InputError, match="needs a line"):
         bpsp.plot_line(result)
+
+
+@pytest.mark.parametrize(("second", "is_own"), [("Green", True), ("RAL 6018", False)])
+def test_a_plan_is_drawn_in_its_own_colours_if_they_have_known_names(second, is_own):
+    plan = bpsp.solve(bpsp.Orders("AB", ["white", second]), bpsp.Greedy())
+    (image,) = bpsp.plot_line(plan, Figure().add_subplot()).images
+    assert (image.to_rgba(1) == to_rgba("green")) == is_own
