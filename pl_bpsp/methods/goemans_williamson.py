@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _NUMBERS_PER_CALL = 20_000_000  # Ctrl-C is noticed between two calls.
+_ROUNDING = 2e-15  # A bound and an energy add up the same terms in different orders.
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,8 @@ class GoemansWilliamson:
         energies: list[float] = []
         signs, lowest = np.ones(extended.n_spins, np.int64), math.inf
         for _ in range(self.restarts):
-            signs[coupled] = np.where(
-                np.einsum("uk,k", vectors, rng.normal(size=self.rank)) < 0, -1, 1
-            )
+            heights = np.einsum("uk,k", vectors, rng.normal(size=self.rank))
+            signs[coupled] = np.where(heights < 0, -1, 1)
             spins = from_extra_spin(model, signs.copy())
             energies.append(energy_of(instance, spins))
             if energies[-1] < lowest:
@@ -80,7 +80,9 @@ class GoemansWilliamson:
             run.advance(0.2 / self.restarts)
 
         relaxed = unit_of(graph) * dual_bound(halves, vectors, rng) if len(coupled) else 0.0
-        bound = min(_sharpened(graph, relaxed), lowest)
+        bound = _sharpened(graph, relaxed)
+        if abs(bound - lowest) <= _ROUNDING * (np.abs(graph.weights).sum() + abs(graph.offset)):
+            bound = lowest
         return Solution(
             spins=best,
             lower_bound=round(bound) if isinstance(instance, Instance) else float(bound),
@@ -115,6 +117,6 @@ def _sharpened(graph: IsingModel, relaxed: float) -> float:
     """An energy is that of no frustrated edge, plus the weights of the frustrated ones."""
     unfrustrated = -np.abs(graph.couplings).sum()
     loss = max(0.0, relaxed - unfrustrated)
-    return (
-        graph.offset + unfrustrated + (math.ceil(loss) if graph.weights.dtype.kind == "i" else loss)
-    )
+    if graph.weights.dtype.kind == "i":
+        loss = math.ceil(loss)
+    return graph.offset + unfrustrated + loss

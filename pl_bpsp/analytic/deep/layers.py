@@ -94,10 +94,8 @@ def _rotations(pauli: str, angles: Array) -> Array:
 def in_order(first: Array, *later: Array) -> Array:
     """The product of stacks of small matrices. XLA's batched `matmul` is far slower."""
     for matrix in later:
-        products = [
-            matrix[..., :, k, None] * first[..., None, k, :] for k in range(first.shape[-2])
-        ]
-        first = reduce(jnp.add, products)
+        inner = range(first.shape[-2])
+        first = reduce(jnp.add, [matrix[..., :, k, None] * first[..., None, k, :] for k in inner])
     return first
 
 

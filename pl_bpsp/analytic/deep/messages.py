@@ -145,9 +145,8 @@ def _convolved(values: Array, spectra: Array) -> Array:
     """Along the last axis of an array of the shape (messages, any, paths)."""
     spectrum = spectra[0]
     for later in spectra[1:]:
-        spectrum = (spectrum[:, :, None] * later[:, None]).reshape(
-            len(later), 4 * spectrum.shape[1]
-        )
+        outer = spectrum[:, :, None] * later[:, None]
+        spectrum = outer.reshape(len(later), 4 * spectrum.shape[1])
     return _walsh_hadamard(spectrum[:, None] * _walsh_hadamard(values))
 
 

@@ -131,10 +131,8 @@ class Planner:
             for slot, spin in cone.branches.get(parent, ()):
                 is_plain = spin not in cone.pins and spin not in cone.ghosts
                 if not is_plain or any(link.other in sent for link in cone.branches.get(spin, ())):
-                    table = self._levels[cone.layers(spin) - 1]
-                    sent[spin] = self._add_spin(
-                        table, cone, sent, spin, spin, self._graph.edges[slot]
-                    )
+                    table, edge = self._levels[cone.layers(spin) - 1], self._graph.edges[slot]
+                    sent[spin] = self._add_spin(table, cone, sent, spin, spin, edge)
         for table, spin, weights in zip(self._ends, pair, self._readings[term], strict=True):
             first, _ = self._add_spin(table, cone, sent, spin, weights, self._between[term])
         self._terms.append(np.full(table.n_messages - first, term))
@@ -142,6 +140,7 @@ class Planner:
     def _add_spin(
         self, table: _Table, cone: Cone, sent: dict[int, _Sent], spin: int, weights: int, edge: int
     ) -> _Sent:
+        """A row for each way to hold the pins that this spin and its branches use."""
         branches, ghosts = cone.branches.get(spin, []), cone.ghosts.get(spin, [])
         uses = Counter(pin for pin in (spin, *(link.other for link in ghosts)) if pin in cone.pins)
         for link in branches:
