@@ -1,7 +1,8 @@
 """The examples in the README and the manual run as they are written.
 
 `python` blocks of a page share their names. `console` blocks are run too. `py` blocks need real
-hardware and are only compiled, and `sh` blocks install things or take long.
+hardware or a long training, and are only compiled,
+and `sh` blocks install things or take long.
 """
 
 import re

@@ -142,8 +142,8 @@ class Cost(ABC):
             return on_any_interface(self._evaluate, angles, couplings, fields)
         if self.circuit is None:
             raise InputError(
-                "with noise or above depth 1, a cost cannot be stacked or be an argument of jit or "
-                "vmap; close over it, as in jax.jit(lambda angles: cost(angles))"
+                "with noise or above depth 1, a cost cannot be stacked or be passed to a jitted "
+                "function; close over it, as in jax.jit(lambda angles: cost(angles))"
             )
         channels = self.noise if noise is None else self.circuit.noise(noise)
         return on_any_interface(self.circuit.energy, angles, channels, couplings, fields)

@@ -19,7 +19,7 @@ from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, PALETTE, SKY, axes_or_new
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
 from pl_bpsp.problem.orders import Paint, checked_paint
 from pl_bpsp.problem.scales import unit_of
-from pl_bpsp.records.display import BLUE, RED, headline, printable
+from pl_bpsp.records.display import BLUE, RED, expectation_kind, headline, printable
 from pl_bpsp.records.plan import Plan, plan_headline
 from pl_bpsp.records.result import Result, check_result
 
@@ -199,9 +199,8 @@ def plot_shots(result: Result, ax: Axes | None = None) -> Axes:
     measured = f"measured: {samples.mean:.4g} ± {samples.standard_error:.2g}"
     ax.axvline(samples.mean, color="black", label=measured)
     if result.expectation is not None:
-        ax.axvline(
-            result.expectation, color=RED, ls="dashed", label=f"exact: {result.expectation:.4g}"
-        )
+        expected = f"{expectation_kind(result)}: {result.expectation:.4g}"
+        ax.axvline(result.expectation, color=RED, ls="dashed", label=expected)
     ax.set(
         xlabel="swaps" if is_line else "energy", ylabel="shots", title=f"{samples.shots:,} shots"
     )

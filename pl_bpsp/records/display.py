@@ -32,6 +32,11 @@ def headline(result: Record) -> str:
     )
 
 
+def expectation_kind(result: Record) -> str:
+    is_approximate = result.settings.get("approximation") and result.settings.get("depth") != 1
+    return "approximate" if is_approximate else "exact"
+
+
 def _is_maxcut(model: IsingModel) -> bool:
     """Whether the energy is minus the weight of the cut."""
     is_balanced = math.isclose(model.offset, -model.couplings.sum())
@@ -45,7 +50,7 @@ def summary(result: Record, in_colour: bool) -> str:
         lines.append(f"training: {name}{_REMARKS.get(str(name), '')}")
     digits, unit = (".3f", " swaps") if isinstance(result.instance, Instance) else (".6g", "")
     if result.expectation is not None:
-        lines.append(f"exact expectation: {result.expectation:{digits}}{unit}")
+        lines.append(f"{expectation_kind(result)} expectation: {result.expectation:{digits}}{unit}")
     if (energies := result.restart_energies) is not None:
         lines.append(f"restarts: {len(energies)}, with a mean energy of {energies.mean():.6g}")
     if result.restart_swaps is not None:

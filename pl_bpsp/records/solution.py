@@ -42,7 +42,8 @@ class Solution:
     Attributes:
         spins: Values of ±1, of shape (n,).
         angles: The circuit's final angles.
-        expectation: The exact expected swap count, or energy, at `angles`.
+        expectation: The expected swap count, or energy, at `angles`. It is exact unless the method
+            has an ``approximation``.
         restart_swaps: The swaps that each restart's colouring has, of shape (restarts,).
         restart_energies: The same for an Ising model: the energy of each restart's spins.
         history: The training of the restart that was kept.

@@ -13,6 +13,7 @@ import pl_bpsp as bpsp
 from pl_bpsp.analytic.deep.layers import Terms
 from pl_bpsp.analytic.deep.plan import LARGEST_SUM, Planner
 from pl_bpsp.problem import model_of
+from pl_bpsp.records.display import summary
 from tests.support import (
     AWKWARD,
     MODELS,
@@ -163,7 +164,7 @@ def test_qaoa_finds_a_long_lines_own_angles():
     assert usual.expectation / 300 == pytest.approx(0.5678, abs=0.01)
     without_device = bpsp.solve(LONG, bpsp.QAOA(device=None, **exact))
     assert without_device.expectation == usual.expectation
-    assert without_device.swaps < usual.expectation
+    assert without_device.ratio < 0.55
     assert own.expectation < usual.expectation
 
 
@@ -172,4 +173,5 @@ def test_an_approximate_result_says_that_it_is_one():
     with pytest.warns(bpsp.BPSPWarning, match="not exact on 100.00%"):
         result = bpsp.read_out(LONG, angles, circuit="qaoa", approximation="tree")
     assert result.settings["approximation"] == "tree"
+    assert "approximate expectation" in summary(result, in_colour=False)
     assert result.expectation / 300 == pytest.approx(0.462, abs=0.02)
