@@ -66,5 +66,10 @@ def way(request, monkeypatch):
 
 
 def pytest_make_parametrize_id(val):
-    """A workbook's bytes hold the time, and parallel workers must agree on every test's name."""
-    return "bytes" if isinstance(val, bytes) else None
+    """Short names for files' contents. A workbook's bytes hold the time, so they get none.
+
+    Parallel workers must agree on every test's name, and a test's own `ids` would bypass this.
+    """
+    if isinstance(val, bytes):
+        return "bytes"
+    return ascii(val)[1:-1][:40] if isinstance(val, str) else None

@@ -43,7 +43,6 @@ BY_INDEX = {name: {str(k): row[name] for k, row in enumerate(RECORDS)} for name 
         (b"PAR1\x15\x04", "Parquet"),
         ("<?xml version='1.0'?>", "XML"),
     ],
-    ids=lambda value: ascii(value)[:24],
 )
 @pytest.mark.parametrize("name", ["a.csv", "a.txt"])
 def test_a_mistake_is_named(read, content, message, name):
@@ -68,7 +67,6 @@ def test_another_kind_of_archive_is_named(read):
         ('model,note\nA,\nB,"x\nC,y\nC,z"\nA,\nB,\n', "lines 3 to 5 are one row"),
         (workbook(A=[["model", "kg"], *([car, "=1+1"] for car in "ABAB")]), "'kg' has formulas"),
     ],
-    ids=lambda value: ascii(value)[:24],
 )
 def test_what_is_chosen_or_left_out_is_said(read, content, notice):
     with pytest.warns(bpsp.BPSPWarning, match=notice):
@@ -93,7 +91,6 @@ def test_what_is_chosen_or_left_out_is_said(read, content, notice):
         json.dumps({"data": {"input_problem": {"problem_instance": {"car_sequence": CARS}}}}),
         "sequence: [" + ", ".join(CARS) + "]",
     ],
-    ids=lambda value: value[:24],
 )
 def test_the_exports_of_other_tools(read, content):
     assert read(content).sequence == CARS

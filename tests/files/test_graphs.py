@@ -71,7 +71,6 @@ def test_a_line_that_looks_like_an_edge_list_stays_a_line(cli):
         ('{"type": "BinaryQuadraticModel"}', "not a whole dimod model"),
         (bpsp.to_dimod_json(MODELS["dense"]).replace('head": [0', 'head": [99'), "not 99"),
     ],
-    ids=lambda text: text[:20],
 )
 def test_a_damaged_graph_is_refused_with_its_place(text, message, tmp_path):
     (tmp_path / "graph").write_text(text)

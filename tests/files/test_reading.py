@@ -84,7 +84,6 @@ def test_every_form_gives_the_clean_result(read, text, name):
         workbook(Cars=[["Monday"], [], ["pos", "model"], *enumerate([7, 1, 20, "7", 20.0, 1])]),
         workbook(Cars=[NUMBERS.sequence]),
     ],
-    ids=lambda text: text[:24],
 )
 def test_whole_numbers_come_back_as_ints(read, text):
     assert read(text) == NUMBERS
@@ -200,7 +199,6 @@ def test_a_footer_and_a_guessed_header_are_announced(read):
         ("a,b\n" * 9000 + "c," * 9000, "a.csv", "50,000,000 cells"),
         ("[" * 100_000, "a.json", "nested deeper"),
     ],
-    ids=lambda value: value[:20],
 )
 def test_errors_name_the_file_and_the_cause(read, content, name, message):
     with pytest.raises(bpsp.InputError, match=f"{name}: .*{message}"):
