@@ -52,13 +52,15 @@ def speed():
 
 
 def memory():
-    statement = (
-        "import jax, warnings; warnings.simplefilter('ignore'); "
-        "line = bpsp.Instance.random(4096, 0); "
-        "cost = jax.jit(jax.value_and_grad(bpsp.xqaoa_cost(line, approximation='tree'))); "
-        "jax.block_until_ready(cost(bpsp.random_angles(line, depth=5, seed=0)))"
-    )
-    verdict("peak memory at depth 5, GB", peak_gigabytes(statement), high=4)
+    for bits in (32, 64):
+        statement = (
+            "import jax, warnings; warnings.simplefilter('ignore'); "
+            f"jax.config.update('jax_enable_x64', {bits == 64}); "
+            "line = bpsp.Instance.random(4096, 0); "
+            "cost = jax.jit(jax.value_and_grad(bpsp.xqaoa_cost(line, approximation='tree'))); "
+            "jax.block_until_ready(cost(bpsp.random_angles(line, depth=5, seed=0)))"
+        )
+        verdict(f"peak memory at depth 5 in float{bits}, GB", peak_gigabytes(statement), high=4)
 
 
 def against_simulators():

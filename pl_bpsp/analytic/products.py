@@ -46,10 +46,11 @@ class RowProducts(NamedTuple):
 
 
 def _product(factors: Tensor, table: Indices) -> Tensor:
+    gathered = factors[table]  # At once, so that a gradient adds into one array of slopes.
     if len(table) > 4:
-        return namespace(factors).prod(factors[table], axis=0)
+        return namespace(factors).prod(gathered, axis=0)
     # Written out, it is faster for JAX to differentiate.
-    return reduce(operator.mul, (factors[columns] for columns in table))
+    return reduce(operator.mul, gathered)
 
 
 def tree_levels(leaves: Indices, factors: Tensor) -> list[Tensor]:

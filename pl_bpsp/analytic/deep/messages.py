@@ -53,6 +53,11 @@ class Level(NamedTuple):
 
     def summed(self, weights: Array, incoming: Array) -> Array:
         """Shape (messages, paths), before the edge is crossed."""
+        # A gradient gathers the rows again, which is faster than keeping them, and far smaller.
+        # XLA would merge the two gathers if they were not in a block of their own.
+        return unfused(jax.checkpoint(Level._summed), self, weights, incoming)
+
+    def _summed(self, weights: Array, incoming: Array) -> Array:
         paths = jnp.arange(weights.shape[1])
         inside = (self.spans[0, :, None] <= paths) & (paths < self.spans[1, :, None])
         own = jnp.where(inside, appended(weights, 1)[self.weights], 0)
