@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
 
@@ -11,6 +11,7 @@ from distributed import Client, Future
 
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.sweeps.cluster import check_scheduler, check_workers, connect
+from pl_bpsp.sweeps.interrupts import deferred_interrupt
 from pl_bpsp.sweeps.log import Row
 from pl_bpsp.sweeps.tasks import Task, run_task
 
@@ -36,12 +37,13 @@ def outcomes(
     """The first batch is empty, and says that the cluster is up."""
     backlog, fruitless = _Backlog(tasks), 0
     while True:
-        with connect(scheduler, workers) as client:
+        with connect(scheduler, workers) as client, deferred_interrupt() as raise_if_pressed:
             if scheduler:
                 check_scheduler(client)
             try:
                 yield []
-                for batch in _run(client, _Workers(client, is_local=not scheduler), backlog):
+                watched = _Workers(client, not scheduler, raise_if_pressed)
+                for batch in _run(client, watched, backlog):
                     fruitless = 0
                     yield batch
                 return
@@ -85,14 +87,17 @@ class _Backlog:
 
 
 class _Workers:
-    """Watches the workers, which come and go."""
+    """Watches the workers, which come and go. Every wait asks here, so Ctrl-C is taken here too."""
 
-    def __init__(self, client: Client, is_local: bool) -> None:
-        self._client, self._is_local = client, is_local
+    def __init__(
+        self, client: Client, is_local: bool, raise_if_pressed: Callable[[], None]
+    ) -> None:
+        self._client, self._is_local, self._raise_if_pressed = client, is_local, raise_if_pressed
         self._checked: set[str] = set()
         self._last_seen, self._has_said = time.monotonic(), False
 
     def threads(self) -> int:
+        self._raise_if_pressed()
         try:
             threads = self._client.nthreads()
         except Exception:  # Dask has several ways to say that its scheduler is gone.
