@@ -1,5 +1,6 @@
 """Settings for the tests and for the examples in docstrings and docs."""
 
+import gc
 import os
 import signal
 
@@ -13,7 +14,10 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests spend their time compiling tiny programs, and not running them.
 jax.config.update("jax_disable_most_optimizations", True)
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+)
+gc.set_threshold(50_000, 20, 20)  # With JAX's caches, each full collection takes a second.
 settings.register_profile(
     "seeded",
     derandomize=True,
