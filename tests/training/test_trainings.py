@@ -75,7 +75,8 @@ def test_memory_does_not_grow_with_restarts(training):
 
     instance = bpsp.Instance.random(2000, seed=0)
     peak(1)
-    assert peak(320) < 1.3 * peak(48)
+    # Both counts fill the widest batch twice, so the width of the CPU's registers plays no part.
+    assert peak(640) < 1.3 * peak(128)
 
 
 def test_lbfgs_does_not_recompile_for_another_instance_of_the_same_size(caplog):
