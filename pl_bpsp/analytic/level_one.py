@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pl_bpsp.analytic.formula import ModelFormula, Moments, SpinFormula, measured_axis
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles
 from pl_bpsp.ansatz.gates import rotation
-from pl_bpsp.kernels.dense_moments import multiply_cosines
-from pl_bpsp.kernels.level_one import CountedLevelOne
+from pl_bpsp.kernels.one_layer.counted_qaoa import CountedLevelOne
+from pl_bpsp.kernels.one_layer.dense_moments import multiply_cosines
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.factors import Factors
 from pl_bpsp.problem.ising import term_coefficients

@@ -73,6 +73,6 @@ class Evaluator(ABC):
         """Return the best shot, or else the spins that the correlations show."""
         if measurement.shots:
             return find_best_shot(measurement.shots)
-        from pl_bpsp.kernels.readout import spins_from_correlations
+        from pl_bpsp.kernels.one_layer.spin_readout import spins_from_correlations
 
         return spins_from_correlations(self.model, measurement.correlations)

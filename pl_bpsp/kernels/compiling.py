@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
@@ -17,8 +17,7 @@ helper = njit(forceinline=True, _nrt=False)
 
 
 def _hash_sources() -> str:
-    sources = sorted(files(__package__).iterdir(), key=lambda path: path.name)
-    content = b"".join(path.read_bytes() for path in sources if path.name.endswith(".py"))
+    content = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(content).hexdigest()[:12]
 
 

@@ -91,7 +91,7 @@ class GoemansWilliamson:
         )
 
     def _relax(self, halves: csr_array, rng: np.random.Generator, run: Run) -> NDArray[np.float64]:
-        from pl_bpsp.kernels.relaxation import relax
+        from pl_bpsp.kernels.classical.relaxation import relax
 
         vectors = rng.standard_normal((halves.shape[0], self.rank))
         vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -60,7 +60,7 @@ class LocalSearch:
     def colour(self, instance: Orders, run: Run) -> Painting:
         """Return the best restart's colours and a lower bound. `solve` calls this hook."""
         demand = demand_of(instance, "LocalSearch")
-        from pl_bpsp.kernels.batch_bound import lower_bound
+        from pl_bpsp.kernels.classical.batch_bound import lower_bound
         from pl_bpsp.kernels.compiling import start_stopwatch
 
         with start_stopwatch() as elapsed:
@@ -85,7 +85,7 @@ def _search(
     demand: Demand, start: Paint, bound: int, sweeps: int, restarts: int, run: Run
 ) -> Attempt[Paint]:
     """Return the best restart. Under a time limit, one that reaches the bound is the last."""
-    from pl_bpsp.kernels.repainting import Repainting
+    from pl_bpsp.kernels.classical.repainting import Repainting
 
     moves = sweeps * len(start)
     stages = max(_FEWEST_STAGES, moves // _MOVES_PER_CALL)

@@ -26,7 +26,7 @@ def polish(instance: Problem, samples: Samples) -> Samples:
     >>> round(noise.mean / 100, 1), round(bpsp.polish(line, noise).mean / 100, 1)
     (1.0, 0.5)
     """
-    from pl_bpsp.kernels.polishing import descend_by_flips
+    from pl_bpsp.kernels.classical.single_flips import descend_by_flips
 
     model = model_of(instance)
     check_kind("samples", samples, Samples, "result.samples, or what Samples.from_counts returns")

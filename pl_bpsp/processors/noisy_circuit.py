@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp.errors import InputError
-from pl_bpsp.kernels.propagation import Blocks
+from pl_bpsp.kernels.processors.pauli_words import Blocks
 from pl_bpsp.processors.channels import (
     damp_by_decay,
     damp_by_gates,

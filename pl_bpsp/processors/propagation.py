@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.kernels.propagation import Words, propagate
+from pl_bpsp.kernels.processors.pauli_words import Words, propagate
 from pl_bpsp.processors.noisy_circuit import NoisyCircuit
 
 Reals = NDArray[np.float64]

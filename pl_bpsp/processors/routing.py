@@ -11,7 +11,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from pl_bpsp.errors import InputError
-from pl_bpsp.kernels.routing import Chip, Partners, anneal_places, improve_route, list_meetings
+from pl_bpsp.kernels.processors.route_search import (
+    Chip,
+    Partners,
+    anneal_places,
+    improve_route,
+    list_meetings,
+)
 from pl_bpsp.problem.adjacency import Adjacency, Indices
 from pl_bpsp.processors.channels import (
     damp_by_decay,

@@ -1,4 +1,4 @@
-"""Plan how to sample one layer on a graph, as a program for `kernels/sampling.py`.
+"""Plan how to sample one layer on a graph, as a program for `kernels/one_layer/shot_walks.py`.
 
 After the ZZ gates every bit string is equally likely, so a shot starts as random bits. Then each
 spin in turn gets its gates, and is drawn anew from the two amplitudes that differ only there
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from pl_bpsp.kernels import sampling as code
+from pl_bpsp.kernels.one_layer import shot_walks as code
 from pl_bpsp.problem.adjacency import Adjacency, Indices
 
 LONGEST_WALK = 200

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from pl_bpsp._machine import check_memory
 from pl_bpsp.errors import InputError
-from pl_bpsp.kernels import WIDTH, lanes
-from pl_bpsp.kernels.sampling import Shots, Tables, draw_shots
+from pl_bpsp.kernels import WIDTH
+from pl_bpsp.kernels.one_layer.shot_walks import Shots, Tables, draw_shots
+from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.sampling.checking import warn_if_off
 from pl_bpsp.sampling.program import LONGEST_WALK, Program, plan_program

@@ -10,9 +10,10 @@ from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size
 from pl_bpsp.ansatz.gates import MIXERS, angle_scales
 from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.kernels import graph_annealing, lanes, line_annealing
-from pl_bpsp.kernels.annealing import ABSENT, AnnealingState
-from pl_bpsp.kernels.lanes import Floats
+from pl_bpsp.kernels.annealed import graph_annealing, line_annealing
+from pl_bpsp.kernels.annealed.momentum_step import ABSENT, AnnealingState
+from pl_bpsp.kernels.simd import lanes
+from pl_bpsp.kernels.simd.lanes import Floats
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import Factors

@@ -12,9 +12,9 @@ from numba import njit
 import pl_bpsp as bpsp
 from pl_bpsp.ansatz.angles import Ansatz, groups_of
 from pl_bpsp.evaluators.exact import ClosedForm
-from pl_bpsp.kernels import lanes
-from pl_bpsp.kernels.annealing import RATE
-from pl_bpsp.kernels.readout import spins_from_correlations
+from pl_bpsp.kernels.annealed.momentum_step import RATE
+from pl_bpsp.kernels.one_layer.spin_readout import spins_from_correlations
+from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.problem import model_of
 from pl_bpsp.training.annealers import annealer_for
 from tests.support import (

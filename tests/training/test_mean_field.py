@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.kernels import lanes, mean_field
+from pl_bpsp.kernels.product_states import float_glide
+from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.problem import model_of
 from pl_bpsp.training.product_states.gliding import Gliding
 from tests.support import AWKWARD, MODELS, PAPER, assert_close, random_model, run_python, size_of
@@ -26,9 +27,9 @@ def test_the_force_is_the_gradient_of_the_closed_form(x64, problem, is_large):
     stepper = Gliding(model, m, 1, is_warm=False)
     rows, network = stepper.rows, stepper.network._replace(is_large=is_large)
     state, rule = stepper.begin([np.random.default_rng(0)]), np.zeros((1, 6), np.float32)
-    rule[0, [mean_field.RATE, mean_field.GAIN]] = rate, 1
+    rule[0, [float_glide.RATE, float_glide.GAIN]] = rate, 1
     log = lanes.zeros(1, 2)
-    mean_field.advance(network, state, rule, 0, log)
+    float_glide.advance(network, state, rule, 0, log)
 
     cost, gamma = bpsp.xqaoa_cost(problem), 0 * bpsp.random_angles(problem).gamma
     slopes = jax.grad(lambda m: cost(bpsp.Angles(gamma, -jax.numpy.arcsin(m) / 2)))(m)
@@ -130,7 +131,8 @@ def test_the_default_runs_where_nothing_is_writable_and_loads_no_quantum_stack(t
     package = tmp_path / "pl_bpsp"
     shutil.copytree(Path(bpsp.__file__).parent, package, ignore=shutil.ignore_patterns("*cache*"))
     # A file in a folder's place stops even root from writing there.
-    (package / "kernels" / "__pycache__").touch()
+    for source in package.glob("kernels/**/__init__.py"):
+        source.with_name("__pycache__").touch()
     blocked = str(package / "py.typed" / "home")
     code = f"""
 import os, sys

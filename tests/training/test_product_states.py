@@ -11,7 +11,7 @@ import pytest
 import pl_bpsp as bpsp
 from benchmarks import penalty_models
 from pl_bpsp.kernels import compiling
-from pl_bpsp.kernels.mean_field_bytes import ONE, Links
+from pl_bpsp.kernels.product_states.byte_glide import ONE, Links
 from pl_bpsp.problem.ising import mean_energy
 from pl_bpsp.training.product_states import gliding_in_bytes
 from pl_bpsp.training.product_states.choosing import choose_stepper

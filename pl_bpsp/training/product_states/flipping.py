@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pl_bpsp.kernels import flips, lanes
-from pl_bpsp.kernels.flips import THRESHOLD_ROWS, Couplings, FlipState
+from pl_bpsp.kernels.product_states import flips
+from pl_bpsp.kernels.product_states.flips import THRESHOLD_ROWS, Couplings, FlipState
+from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.adjacency import Adjacency
 from pl_bpsp.problem.ising import term_coefficients

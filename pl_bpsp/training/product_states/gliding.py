@@ -6,10 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_bpsp.ansatz.gates import rotation
-from pl_bpsp.kernels import lanes, mean_field
-from pl_bpsp.kernels.lanes import Floats
-from pl_bpsp.kernels.mean_field import LINKS, MOST_CACHED_SPINS, MeanFieldState, Network
-from pl_bpsp.kernels.noise import NOISE_ROWS
+from pl_bpsp.kernels.product_states import float_glide
+from pl_bpsp.kernels.product_states.float_glide import (
+    LINKS,
+    MOST_CACHED_SPINS,
+    MeanFieldState,
+    Network,
+)
+from pl_bpsp.kernels.simd import lanes
+from pl_bpsp.kernels.simd.lanes import Floats
+from pl_bpsp.kernels.simd.random_table import NOISE_ROWS
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.ising import term_coefficients, term_pairs
@@ -68,7 +74,7 @@ class Gliding(Stepper[MeanFieldState]):
 
     def advance(self, state: MeanFieldState, steps: slice, costs: Reals, norms: Reals) -> None:
         log = lanes.zeros(len(self.rules[steps]), 2)
-        mean_field.advance(self.network, state, self.rules[steps], steps.start, log)
+        float_glide.advance(self.network, state, self.rules[steps], steps.start, log)
         costs[1:][steps] = costs[steps.start] + np.cumsum(log[:, 0], axis=0, dtype=float)
         norms[:-1][steps] = rotation(np.sqrt(log[:, 1]))
 

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp.ansatz.gates import rotation
-from pl_bpsp.kernels import lanes, mean_field_bytes
-from pl_bpsp.kernels.byte_lanes import Bytes, as_rows, count_byte_lanes
-from pl_bpsp.kernels.mean_field import LINKS, MOST_CACHED_SPINS
-from pl_bpsp.kernels.mean_field_bytes import (
+from pl_bpsp.kernels.product_states import byte_glide
+from pl_bpsp.kernels.product_states.byte_glide import (
     KINDS,
     ONE,
     SCALED_NOISE_ROWS,
@@ -17,7 +15,10 @@ from pl_bpsp.kernels.mean_field_bytes import (
     ByteState,
     Links,
 )
-from pl_bpsp.kernels.noise import NOISE_ROWS
+from pl_bpsp.kernels.product_states.float_glide import LINKS, MOST_CACHED_SPINS
+from pl_bpsp.kernels.simd import lanes
+from pl_bpsp.kernels.simd.byte_lanes import Bytes, as_rows, count_byte_lanes
+from pl_bpsp.kernels.simd.random_table import NOISE_ROWS
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.ising import mean_energy
 from pl_bpsp.problem.kinds import sum_at_spins
@@ -81,9 +82,7 @@ class GlidingInBytes(Stepper[ByteState]):
         schedule = self._schedule[steps]
         log = lanes.zeros(len(schedule), 2, 2, width=costs.shape[1] // 2)
         ahead = _LOOK_AHEAD if self.model.n_spins > MOST_CACHED_SPINS else None
-        mean_field_bytes.advance(
-            self._links, state, ahead, schedule, steps.start, self._passes, log
-        )
+        byte_glide.advance(self._links, state, ahead, schedule, steps.start, self._passes, log)
         changes, squares = log.transpose(1, 0, 3, 2).reshape(2, len(schedule), -1).astype(float)
         unit, before = self._coupling / ONE**2, costs[steps.start]
         if steps.start == 0 and self.at_start.any():
@@ -105,7 +104,7 @@ def _build_links(model: IsingModel, weights: Bytes) -> tuple[NDArray[np.int32], 
     """
     n_spins = model.n_spins
     table, order = np.zeros((n_spins, LINKS + 3), np.int32), np.empty(n_spins, np.int32)
-    mean_field_bytes.link_spins(model.edges, weights, table, order)
+    byte_glide.link_spins(model.edges, weights, table, order)
     # Spins with as many negative links come together, in windows that keep the order local.
     runs = table[order, LINKS] + KINDS * (np.arange(n_spins, dtype=np.int32) // _WINDOW)
     rows = np.empty_like(order)

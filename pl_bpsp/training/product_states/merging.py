@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.kernels.merging import flip_clusters
+from pl_bpsp.kernels.product_states.cluster_flips import flip_clusters
 from pl_bpsp.problem import IsingModel, Spins
 from pl_bpsp.problem.ising import mean_energy
 from pl_bpsp.problem.kinds import rounding_of

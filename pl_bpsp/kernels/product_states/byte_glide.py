@@ -1,4 +1,4 @@
-"""Take the steps of `mean_field.py` in bytes, for 32 or 64 restarts of a line at once.
+"""Take the steps of `float_glide.py` in bytes, for 32 or 64 restarts of a line at once.
 
 A spin has at most four links of weight ±1, so its force is a sum of four bytes. The rate is
 absorbed in the units, the pull and the gain are both 2, and the momentum is 7/8.
@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.kernels.byte_lanes import (
+from pl_bpsp.kernels.compiling import helper, kernel
+from pl_bpsp.kernels.product_states.float_glide import LINKS
+from pl_bpsp.kernels.simd.byte_lanes import (
     Bytes,
     Rows,
     add_floats,
@@ -22,10 +24,8 @@ from pl_bpsp.kernels.byte_lanes import (
     shift_unsigned,
     split,
 )
-from pl_bpsp.kernels.compiling import helper, kernel
-from pl_bpsp.kernels.lanes import Floats, Lanes, load, prefetch, store, where_equal, where_less
-from pl_bpsp.kernels.mean_field import LINKS
-from pl_bpsp.kernels.noise import NOISE_ROWS, start_walk
+from pl_bpsp.kernels.simd.lanes import Floats, Lanes, load, prefetch, store, where_equal, where_less
+from pl_bpsp.kernels.simd.random_table import NOISE_ROWS, start_walk
 from pl_bpsp.problem.adjacency import Indices
 
 ONE = 12

@@ -6,7 +6,7 @@ are those of `problem.factors`. The state's messages hold the running products o
 
 from typing import NamedTuple
 
-from pl_bpsp.kernels.annealing import (
+from pl_bpsp.kernels.annealed.momentum_step import (
     ABSENT,
     MOMENTUM,
     NOISE,
@@ -21,7 +21,7 @@ from pl_bpsp.kernels.annealing import (
     read_rule,
 )
 from pl_bpsp.kernels.compiling import helper, kernel
-from pl_bpsp.kernels.lanes import Floats, Lanes, add, draw, load, sin_cos, splat, store
+from pl_bpsp.kernels.simd.lanes import Floats, Lanes, add, draw, load, sin_cos, splat, store
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import PairFactors, Rows
 

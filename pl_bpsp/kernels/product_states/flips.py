@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp.kernels.compiling import helper, kernel
-from pl_bpsp.kernels.lanes import Lanes, add, any_less, load, store, where_less
-from pl_bpsp.kernels.noise import start_walk
+from pl_bpsp.kernels.simd.lanes import Lanes, add, any_less, load, store, where_less
+from pl_bpsp.kernels.simd.random_table import start_walk
 from pl_bpsp.problem.adjacency import Indices
 
 Reals = NDArray[np.float64]

@@ -1,4 +1,4 @@
-"""Run the sampler's program for 16 shots at once. `sampling/program.py` explains the method.
+"""Run the sampler's program for 16 shots at once. `simulator/shots/program.py` explains the method.
 
 Every quantity is the complex ratio of a spin's two amplitudes, that of −1 over that of +1. An
 array keeps the real part of its k-th ratio in row 2k, and the imaginary part in the next.
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp.kernels.compiling import helper, kernel
-from pl_bpsp.kernels.lanes import Lanes, load, prefetch, store, where_less
+from pl_bpsp.kernels.simd.lanes import Lanes, load, prefetch, store, where_less
 from pl_bpsp.problem.adjacency import Indices
 
 Reals = NDArray[np.float64]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_bpsp.kernels.compiling import helper
-from pl_bpsp.kernels.lanes import Floats, Lanes, add, load, sin_cos, splat, store
+from pl_bpsp.kernels.simd.lanes import Floats, Lanes, add, load, sin_cos, splat, store
 
 Rule = tuple[np.float32, np.float32, np.float32]
 Rotations = tuple[Lanes, Lanes, Lanes, Lanes]

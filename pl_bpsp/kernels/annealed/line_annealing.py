@@ -11,7 +11,7 @@ slope along Q in its place.
 
 from numba.extending import register_jitable
 
-from pl_bpsp.kernels.annealing import (
+from pl_bpsp.kernels.annealed.momentum_step import (
     ABSENT,
     AnnealingState,
     Rule,
@@ -22,7 +22,17 @@ from pl_bpsp.kernels.annealing import (
     read_rule,
 )
 from pl_bpsp.kernels.compiling import helper, kernel
-from pl_bpsp.kernels.lanes import Floats, Lanes, add, draw, load, prefetch, sin_cos, splat, store
+from pl_bpsp.kernels.simd.lanes import (
+    Floats,
+    Lanes,
+    add,
+    draw,
+    load,
+    prefetch,
+    sin_cos,
+    splat,
+    store,
+)
 from pl_bpsp.problem.layout import SIDES, LineLayout
 
 _LOOK_AHEAD = 12  # Prefetch this many cars ahead, which covers one trip to main memory.

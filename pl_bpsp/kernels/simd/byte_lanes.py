@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pl_bpsp.kernels.lanes import Lanes, LanesType, define, locate_row
+from pl_bpsp.kernels.simd.lanes import Lanes, LanesType, define, locate_row
 
 Bytes = NDArray[np.int8]
 Rows = NDArray[np.void]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp.kernels.compiling import kernel
-from pl_bpsp.kernels.lanes import Floats, clip, load, prefetch, splat, store, where_equal
-from pl_bpsp.kernels.noise import NOISE_ROWS, start_walk
+from pl_bpsp.kernels.simd.lanes import Floats, clip, load, prefetch, splat, store, where_equal
+from pl_bpsp.kernels.simd.random_table import NOISE_ROWS, start_walk
 
 LINKS = 4
 """The number of neighbours in a block. A line's spin has one block, so no branch mispredicts."""

@@ -1,0 +1,1 @@
+"""Take the steps of the training `MeanField`: glide, flip, and merge two restarts."""
