@@ -60,7 +60,7 @@ def cli(capsys, tmp_path, monkeypatch):
 def way(request, monkeypatch):
     """Small circuits would always be evaluated as a whole, and so would not test the messages."""
     from pl_bpsp.analytic.deep import contraction
-    from pl_bpsp.devices.measuring import _plan_pairs
+    from pl_bpsp.simulator.exact_measurements import _plan_pairs
 
     _plan_pairs.cache_clear()
     if request.param == "messages":

@@ -10,7 +10,7 @@ import pennylane as qml
 import pl_bpsp as bpsp
 from benchmarks.baseline import baseline_call
 from benchmarks.measure import interval, peak_gigabytes, side_by_side, verdict
-from pl_bpsp.sampling.program import plan_program
+from pl_bpsp.simulator.shots.program import plan_program
 
 TREE = {"device": "bpsp.closedform", "device_options": {"approximation": "tree"}}
 

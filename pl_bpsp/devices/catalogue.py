@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 from typing import Any, Literal
 
 from pl_bpsp._checks import import_optional, quote
-from pl_bpsp.devices.names import CLOSED_FORM, LIGHTNING
+from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.vendors.base import UnknownVendor, Vendor, plugin_of
 from pl_bpsp.devices.vendors.braket import Braket
 from pl_bpsp.devices.vendors.ibm import IBM, is_simulated

@@ -10,6 +10,7 @@ from pennylane.operation import Operator
 from pennylane.workflow.resolution import SupportedDiffMethods
 
 from pl_bpsp._checks import check_choice
+from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.ansatz.angles import (
@@ -27,12 +28,11 @@ from pl_bpsp.circuits.hamiltonian import hamiltonian
 from pl_bpsp.circuits.templates import build_template, circuit_gates
 from pl_bpsp.devices.derivatives import guard_second_derivatives
 from pl_bpsp.devices.jobs import Jobs
-from pl_bpsp.devices.measuring import check_measured_width
-from pl_bpsp.devices.names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.devices.vendors.base import plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.problem import IsingModel, Problem, model_of
+from pl_bpsp.simulator.exact_measurements import check_measured_width
 
 Returned = Literal["expval", "sample", "counts", "probs"]
 

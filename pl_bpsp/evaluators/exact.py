@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp.analytic.deep import Approximation
 from pl_bpsp.analytic.formula import ModelFormula, layer_axes
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, to_numpy_angles
 from pl_bpsp.devices.meter import Meter
-from pl_bpsp.devices.names import LIGHTNING
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator, Measurement

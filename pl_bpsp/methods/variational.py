@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from pl_bpsp._checks import check_kind, check_real
+from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
 from pl_bpsp.ansatz.gates import Mixer
-from pl_bpsp.devices.names import LIGHTNING
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.base import Evaluator

@@ -13,6 +13,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer, check_kind
+from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.costs import build_cost
 from pl_bpsp.analytic.interfaces import precision
@@ -27,7 +28,6 @@ from pl_bpsp.ansatz.angles import (
 )
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.circuits.local_shift import local_shift
-from pl_bpsp.devices.names import LIGHTNING
 from pl_bpsp.devices.qnodes import build_qnode
 from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.problem import Problem, model_of

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pl_bpsp as bpsp
 from pl_bpsp.records.display import summary
-from pl_bpsp.sampling import program, shots
+from pl_bpsp.simulator.shots import program, sampler
 from tests.support import at_right_angles
 
 TREE = {"device": "bpsp.closedform", "device_options": {"approximation": "tree"}}
@@ -97,7 +97,7 @@ def test_a_seed_fixes_every_kind_of_result():
 
 
 def test_shots_that_are_off_are_announced(monkeypatch):
-    run_program = shots._run_program
+    run_program = sampler._run_program
     monkeypatch.setattr(
         shots, "_run_program", lambda p, theta, *rest: run_program(p, theta / 2, *rest)
     )

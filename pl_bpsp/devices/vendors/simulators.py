@@ -55,7 +55,7 @@ class OwnSampler(Vendor):
     """Adapts ``bpsp.closedform``, so that a dry run refuses the circuits that it cannot sample."""
 
     def compile_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> None:
-        from pl_bpsp.devices.sampling import build_sampler
+        from pl_bpsp.simulator.sampled_measurements import build_sampler
 
         if use.shots:
             approximation = getattr(use.device, "approximation", use.options.get("approximation"))

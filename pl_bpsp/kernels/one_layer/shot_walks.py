@@ -1,4 +1,6 @@
-"""Run the sampler's program for 16 shots at once. `simulator/shots/program.py` explains the method.
+"""Run the sampler's program for 16 shots at once.
+
+`simulator/shots/program.py` explains the method.
 
 Every quantity is the complex ratio of a spin's two amplitudes, that of −1 over that of +1. An
 array keeps the real part of its k-th ratio in row 2k, and the imaginary part in the next.

@@ -9,13 +9,13 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.analytic.deep.layers import Layers, as_complex, unitaries
 from pl_bpsp.analytic.deep.operators import append_operations, is_step
 from pl_bpsp.analytic.formula import spread_over_spins
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.circuits.rewriting import DIAGONAL, respell_gates
 from pl_bpsp.circuits.templates import PaintShopLayers
-from pl_bpsp.devices.names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.adjacency import Indices
 

@@ -1,4 +1,4 @@
-"""Plan how to sample one layer on a graph, as a program for `kernels/one_layer/shot_walks.py`.
+"""Plan how to sample one layer on a graph, as a program for the kernel `shot_walks.py`.
 
 After the ZZ gates every bit string is equally likely, so a shot starts as random bits. Then each
 spin in turn gets its gates, and is drawn anew from the two amplitudes that differ only there

@@ -21,6 +21,7 @@ from pennylane.measurements import (
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._checks import quote
+from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.analytic.deep import Approximation
 from pl_bpsp.analytic.deep.contraction import Contraction, contraction, expectations
 from pl_bpsp.analytic.deep.geometry import evaluate_variance, read_steps
@@ -30,9 +31,8 @@ from pl_bpsp.analytic.layer import put_on_device
 from pl_bpsp.analytic.products import MOST_FACTORS, ProductFormula
 from pl_bpsp.analytic.variance import TooDenseError, VarianceFormula, number_readings
 from pl_bpsp.circuits.hamiltonian import Word, is_pauli_expectation, pauli_terms
-from pl_bpsp.devices.layering import Layering, refuse
-from pl_bpsp.devices.names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.simulator.tape_reader import Layering, refuse
 
 _KINDS = ExpectationMP, VarianceMP, ProbabilityMP, DensityMatrixMP
 

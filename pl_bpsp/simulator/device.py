@@ -15,14 +15,14 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, VarianceMP
 from pennylane.tape import QuantumScript
 
+from pl_bpsp._device_names import CLOSED_FORM
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.deep import Approximation, check_approximation
 from pl_bpsp.analytic.interfaces import call_on_any_interface, precision
 from pl_bpsp.ansatz.arrays import Tensor, interface_of
-from pl_bpsp.devices.layering import refuse
-from pl_bpsp.devices.measuring import check_exact_measurements, measure_exactly
-from pl_bpsp.devices.names import CLOSED_FORM
-from pl_bpsp.devices.sampling import choose_letters, require_letters, sample_tape
+from pl_bpsp.simulator.exact_measurements import check_exact_measurements, measure_exactly
+from pl_bpsp.simulator.sampled_measurements import choose_letters, require_letters, sample_tape
+from pl_bpsp.simulator.tape_reader import refuse
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 

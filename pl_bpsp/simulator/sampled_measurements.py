@@ -19,20 +19,20 @@ from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._checks import quote
+from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp._machine import check_memory
 from pl_bpsp.analytic.deep import Approximation
 from pl_bpsp.analytic.deep.layers import PAULI_MATRICES, PAULIS
 from pl_bpsp.circuits.templates import PaintShopLayers
-from pl_bpsp.devices.layering import Layering, refuse
-from pl_bpsp.devices.names import LIGHTNING
 from pl_bpsp.records.samples import spell_bits
-from pl_bpsp.sampling.shots import (
+from pl_bpsp.simulator.shots.sampler import (
     Bits,
     NeedsApproximationError,
     OneLayerState,
     Sampler,
     choose_sampler,
 )
+from pl_bpsp.simulator.tape_reader import Layering, refuse
 
 _KINDS = CountsMP, SampleMP, ProbabilityMP, ExpectationMP, VarianceMP
 _PAULI_CHANNELS = {"BitFlip", "PhaseFlip", "PhaseDamping", "DepolarizingChannel", "PauliError"}

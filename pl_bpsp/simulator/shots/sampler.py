@@ -13,8 +13,8 @@ from pl_bpsp.kernels import WIDTH
 from pl_bpsp.kernels.one_layer.shot_walks import Shots, Tables, draw_shots
 from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.sampling.checking import warn_if_off
-from pl_bpsp.sampling.program import LONGEST_WALK, Program, plan_program
+from pl_bpsp.simulator.shots.correlation_check import warn_if_off
+from pl_bpsp.simulator.shots.program import LONGEST_WALK, Program, plan_program
 
 Reals = NDArray[np.float64]
 Bits = NDArray[np.bool_]

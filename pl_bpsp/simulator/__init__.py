@@ -1,0 +1,1 @@
+"""Provide the device ``bpsp.closedform``, which simulates shallow circuits at any width."""
