@@ -10,7 +10,7 @@ from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, given_settings
 from pl_bpsp.errors import InputError
-from pl_bpsp.files import checking, exports, plans
+from pl_bpsp.files import exports, plan_check, plans
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.exports import instance_text, write_instance
 from pl_bpsp.files.tables import Choice, is_our_plan
@@ -111,9 +111,9 @@ def _check(options: argparse.Namespace) -> None:
         return
     line = instance if isinstance(instance, Orders) else line_of(instance, "--instance")
     column = None if choice.prefers_plan and table and is_our_plan(table) else choice.colour_column
-    swaps = None if is_ignored else checking.recount(document, options.file, column, ordered)
+    swaps = None if is_ignored else plan_check.recount(document, options.file, column, ordered)
     if swaps is None and ordered is not None:
-        checking.check_same_line(list(line.sequence), ordered)
+        plan_check.check_same_line(list(line.sequence), ordered)
     console.emit(_describe_valid(ordered if isinstance(ordered, Orders) else line, swaps) + "\n")
 
 

@@ -14,10 +14,10 @@ from typing import Any
 from pl_bpsp._checks import check_choice, quote
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
-from pl_bpsp.methods.base import Method
 from pl_bpsp.methods.classical import Exact, Greedy
 from pl_bpsp.methods.exchange import Exchange
 from pl_bpsp.methods.local_search import LocalSearch
+from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.training.annealed import Annealed

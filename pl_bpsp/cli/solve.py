@@ -17,7 +17,7 @@ from pl_bpsp.devices.catalogue import describe_devices
 from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.files import plans
 from pl_bpsp.files.exports import to_outcomes_csv
-from pl_bpsp.methods.base import Method, method_name
+from pl_bpsp.methods.protocol import Method, method_name
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.shared_settings import CircuitSettings, target_of
 from pl_bpsp.methods.solving import dry_run, forecast, solve

@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 from pl_bpsp._checks import import_optional, quote
 from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
-from pl_bpsp.devices.vendors.base import UnknownVendor, Vendor, plugin_of
 from pl_bpsp.devices.vendors.braket import Braket
 from pl_bpsp.devices.vendors.ibm import IBM, is_simulated
 from pl_bpsp.devices.vendors.ionq import IonQ
 from pl_bpsp.devices.vendors.simulators import Aer, LocalBraket, OwnSampler
+from pl_bpsp.devices.vendors.vendor import UnknownVendor, Vendor, plugin_of
 from pl_bpsp.errors import InputError, MissingDependencyError
 
 Seeding = Callable[[int, Mapping[str, Any]], dict[str, Any]]

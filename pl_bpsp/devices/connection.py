@@ -19,7 +19,7 @@ from pl_bpsp.devices.identity import digest_circuits, digest_noise, digest_setti
 from pl_bpsp.devices.jobs import JobError, Jobs, read_routing
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
-from pl_bpsp.devices.vendors.base import plugin_of
+from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.errors import BPSPError, BPSPWarning, DeviceFailureError, DeviceInterrupt
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.records.usage import Usage

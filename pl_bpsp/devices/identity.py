@@ -12,8 +12,8 @@ from pennylane.tape import QuantumScript
 from pl_bpsp.devices.noise_models import list_transforms
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.devices.target import Target
-from pl_bpsp.devices.vendors.base import plugin_of
 from pl_bpsp.devices.vendors.ibm import is_simulated
+from pl_bpsp.devices.vendors.vendor import plugin_of
 
 _HARMLESS = {
     *("timeout", "max_retries", "retry_delay", "poll_timeout_seconds", "poll_interval_seconds"),

@@ -29,7 +29,7 @@ from pl_bpsp.circuits.templates import build_template, circuit_gates
 from pl_bpsp.devices.derivatives import guard_second_derivatives
 from pl_bpsp.devices.jobs import Jobs
 from pl_bpsp.devices.target import Device, Target
-from pl_bpsp.devices.vendors.base import plugin_of
+from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.simulator.exact_measurements import check_measured_width

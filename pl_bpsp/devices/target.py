@@ -11,7 +11,7 @@ from pl_bpsp._checks import check_integer, quote
 from pl_bpsp._machine import check_memory
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
-from pl_bpsp.devices.vendors.base import DeviceUse, NoBackendError, Plugin, plugin_of
+from pl_bpsp.devices.vendors.vendor import DeviceUse, NoBackendError, Plugin, plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.processors.processor import Processor
 

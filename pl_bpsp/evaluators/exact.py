@@ -18,7 +18,7 @@ from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, to_numpy_angles
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator, Measurement
+from pl_bpsp.evaluators.evaluator import Evaluator, Measurement
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.problem.ising import term_pairs
 
@@ -59,7 +59,7 @@ def choose_exact_evaluator(
                 raise
             why_no_messages = str(error)
     from pl_bpsp.devices.connection import Connection
-    from pl_bpsp.evaluators.on_device import Simulated
+    from pl_bpsp.evaluators.device_evaluators import Simulated
 
     simulator = target if target and _is_local_state_vector(target) else Target(LIGHTNING)
 

@@ -17,7 +17,7 @@ from pl_bpsp.files.dimod_json import is_dimod_json, read_dimod_json
 from pl_bpsp.files.edge_rows import split_rows
 from pl_bpsp.files.grids import list_readings
 from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_WORD, is_model_name
-from pl_bpsp.files.labels import Reading, find_valid
+from pl_bpsp.files.label_spelling import Reading, find_valid
 from pl_bpsp.files.spreadsheets import cell_text
 from pl_bpsp.files.tables import (
     IS_AN_ASSIGNMENT,

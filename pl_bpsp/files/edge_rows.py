@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pl_bpsp._checks import quote
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.decoding import check_spins
-from pl_bpsp.files.labels import clean, is_count, is_number, parse_integers
+from pl_bpsp.files.label_spelling import clean, is_count, is_number, parse_integers
 
 Row = tuple[int, list[str]]
 """A line's number, and its words."""

@@ -15,7 +15,7 @@ from pl_bpsp.ansatz.angles import (
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.files.dimod_json import write_dimod_json
 from pl_bpsp.files.graphs import edge_list_text
-from pl_bpsp.files.labels import label_text
+from pl_bpsp.files.label_spelling import label_text
 from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.problem import Instance, Problem, line_of, model_of
 from pl_bpsp.problem.orders import Orders

@@ -14,7 +14,7 @@ from pl_bpsp.files.conventions import Content, build_model
 from pl_bpsp.files.decoding import check_spins
 from pl_bpsp.files.edge_rows import Entries, read_labelled, read_numbered, split_rows
 from pl_bpsp.files.grids import Grid, csv_grid
-from pl_bpsp.files.labels import is_count, is_number
+from pl_bpsp.files.label_spelling import is_count, is_number
 from pl_bpsp.files.spreadsheets import cell_text
 from pl_bpsp.files.tables import Document
 from pl_bpsp.problem import Instance, IsingModel, Problem, model_of, terms

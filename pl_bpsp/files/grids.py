@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from pl_bpsp._checks import quote
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.decoding import MAX_PREAMBLE, check_cars, check_cells
-from pl_bpsp.files.labels import Reading, clean
+from pl_bpsp.files.label_spelling import Reading, clean
 from pl_bpsp.files.spreadsheets import cell_text
 
 _DELIMITERS = "\t;,|"

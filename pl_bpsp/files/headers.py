@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pl_bpsp._checks import quote
 from pl_bpsp.files.decoding import MAX_PREAMBLE, LimitError
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.labels import is_number
+from pl_bpsp.files.label_spelling import is_number
 from pl_bpsp.files.spreadsheets import cell_text
 
 _MODEL = r"mod[eè]l(?:s|e|o|l|le|lo)?|модель|μοντέλο|車種|车型|型号|モデル|모델"

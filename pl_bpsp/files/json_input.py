@@ -21,12 +21,12 @@ from pl_bpsp.files.decoding import (
     check_cells,
 )
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.labels import clean, is_count, parse_integers
+from pl_bpsp.files.label_spelling import clean, is_count, parse_integers
 from pl_bpsp.files.tables import Choice, Document, Table
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records import storage
-from pl_bpsp.records.labels import decode_label
+from pl_bpsp.records.label_json import decode_label
 from pl_bpsp.records.plan import decode_plan, is_stored_plan
 
 _KEYS = ("sequence", "car_sequence")

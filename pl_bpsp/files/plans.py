@@ -11,7 +11,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files import spreadsheets
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.json_input import FIXED_PLAN_FORMAT, LINE_PLAN_FORMAT, ORDERS_PLAN_FORMAT
-from pl_bpsp.files.labels import label_text
+from pl_bpsp.files.label_spelling import label_text
 from pl_bpsp.files.spreadsheets import Formatted, Uncalculated, format_cell, remove_guard
 from pl_bpsp.files.tables import (
     ASSIGNMENT_COLUMNS,
@@ -27,7 +27,7 @@ from pl_bpsp.files.tables import (
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records import storage
-from pl_bpsp.records.labels import encode_label
+from pl_bpsp.records.label_json import encode_label
 from pl_bpsp.records.plan import Plan
 from pl_bpsp.records.result import Result, check_result
 

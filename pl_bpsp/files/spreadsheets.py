@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pl_bpsp._checks import quote
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.labels import clean, is_number
+from pl_bpsp.files.label_spelling import clean, is_number
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet takes a CSV cell that starts like this for a formula."""

@@ -15,7 +15,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files.decoding import MAX_COLUMNS, check_cells
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_NAME, split_header
-from pl_bpsp.files.labels import Reading, clean, find_valid, parse_integers
+from pl_bpsp.files.label_spelling import Reading, clean, find_valid, parse_integers
 from pl_bpsp.files.spreadsheets import ERROR_VALUES, Uncalculated
 from pl_bpsp.problem import Problem
 from pl_bpsp.problem.instance import FOR_OTHER_LINES, paired_cars

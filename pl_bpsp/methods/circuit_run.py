@@ -16,7 +16,7 @@ from pl_bpsp._run import Run
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Size, groups_of
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.evaluators.exact import choose_exact_evaluator, is_affordable
 from pl_bpsp.methods.device_run import DeviceRun, list_gates
 from pl_bpsp.methods.preparing import Units, is_random, resolve_start
@@ -30,7 +30,7 @@ from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.solution import Solution, label_restarts
 from pl_bpsp.records.storage import decode_details, encode_details, refuse_if_damaged
 from pl_bpsp.records.usage import Usage
-from pl_bpsp.training.base import Training, TrainingSetup
+from pl_bpsp.training.interface import Training, TrainingSetup
 from pl_bpsp.training.mean_field import MeanField
 
 if TYPE_CHECKING:

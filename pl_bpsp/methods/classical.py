@@ -6,8 +6,8 @@ import numpy as np
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
-from pl_bpsp.classical import heuristics, orders
-from pl_bpsp.classical.annealing import anneal
+from pl_bpsp.classical import heuristics, order_solvers
+from pl_bpsp.classical.simulated_annealing import anneal
 from pl_bpsp.problem import Problem, Spins, energy_of, line_of, model_of
 from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, name_colours
 from pl_bpsp.records.plan import Painting
@@ -42,7 +42,7 @@ class Greedy:
 
     def colour(self, instance: Problem | Orders, run: Run) -> Spins | Painting:
         if isinstance(instance, Orders):
-            paint = orders.greedy(demand := demand_of(instance, "Greedy"))
+            paint = order_solvers.greedy(demand := demand_of(instance, "Greedy"))
             check_within_limit(demand, paint, "Greedy", "use LocalSearch")
             return Painting(colours=name_colours(instance, paint))
         return heuristics.greedy(line_of(instance, type(self).__name__))
@@ -100,12 +100,12 @@ class Exact:
     def colour(self, instance: Problem | Orders, run: Run) -> Solution | Painting:
         """Return the best colouring found and a lower bound. `solve` calls this hook."""
         from pl_bpsp.classical.cp_sat import Deadline
-        from pl_bpsp.classical.exact import maximum_cut
+        from pl_bpsp.classical.maximum_cut import maximum_cut
 
         deadline, seed = Deadline(self.time_limit, run), _derive_seed(run.seed)
         if isinstance(instance, Orders):
             demand = demand_of(instance, "Exact")
-            paint, least = orders.optimum(demand, deadline, seed)
+            paint, least = order_solvers.optimum(demand, deadline, seed)
             check_within_limit(demand, paint, "Exact", "raise time_limit, or use LocalSearch")
             return Painting(
                 colours=name_colours(instance, paint), lower_bound=demand.past_swaps + least

@@ -11,7 +11,7 @@ from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.errors import BPSPWarning, DeviceFailureError, DeviceInterrupt
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.shared_settings import DeviceSettings, target_of
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of, orient_spins
 from pl_bpsp.records.usage import Usage
@@ -78,7 +78,7 @@ class DeviceRun:
         expand: Callable[[Spins], Spins] = lambda spins: spins,
     ) -> Evaluator:
         """Evaluate a circuit on the device. `expand` makes its spins those of the whole problem."""
-        from pl_bpsp.evaluators.on_device import Sampled, Simulated
+        from pl_bpsp.evaluators.device_evaluators import Sampled, Simulated
 
         if not self.target.shots:
             return Simulated(problem, ansatz, depth, lambda: self._connection)

@@ -8,10 +8,10 @@ import numpy as np
 
 from pl_bpsp._checks import check_integer
 from pl_bpsp._run import Run
-from pl_bpsp.classical.orders import greedy
+from pl_bpsp.classical.order_solvers import greedy
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
-from pl_bpsp.methods.base import Method, check_method, plan_usage
+from pl_bpsp.methods.protocol import Method, check_method, plan_usage
 from pl_bpsp.methods.variational import XQAOA
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.exchanges import ExchangeRound, most_pairs

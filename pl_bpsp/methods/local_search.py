@@ -7,8 +7,8 @@ import numpy as np
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run, map_in_threads
-from pl_bpsp.classical.orders import best_at_hand
-from pl_bpsp.methods.base import ONLY_IF_SET
+from pl_bpsp.classical.order_solvers import best_at_hand
+from pl_bpsp.methods.protocol import ONLY_IF_SET
 from pl_bpsp.methods.time_limit import Attempt, Effort, TimedRun, spend_time, while_time_lasts
 from pl_bpsp.problem.orders import (
     Demand,

@@ -11,11 +11,11 @@ from pl_bpsp._checks import quote
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size, to_numpy_angles
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.evaluators.base import Evaluator, Measurement
+from pl_bpsp.evaluators.evaluator import Evaluator, Measurement
 from pl_bpsp.methods.time_limit import while_time_lasts
 from pl_bpsp.problem import Problem, Spins, energy_of
 from pl_bpsp.records.solution import History
-from pl_bpsp.training.base import Trained, Training, TrainingSetup
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup
 
 
 class Best(NamedTuple):

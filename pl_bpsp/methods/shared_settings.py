@@ -18,13 +18,19 @@ from pl_bpsp.analytic.deep import Approximation, check_approximation
 from pl_bpsp.ansatz.angles import Ansatz
 from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.methods.base import DESCRIBED_BY, ONLY_IF_SET, fingerprint, list_fields, settings_of
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.preparing import Start, as_start
+from pl_bpsp.methods.protocol import (
+    DESCRIBED_BY,
+    ONLY_IF_SET,
+    fingerprint,
+    list_fields,
+    settings_of,
+)
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.processors.processor import Processor, identify_processor
 from pl_bpsp.records.solution import Step
-from pl_bpsp.training.base import Training
+from pl_bpsp.training.interface import Training
 from pl_bpsp.training.optimisers import as_training, find_objection
 
 if TYPE_CHECKING:

@@ -31,9 +31,9 @@ from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.checkpoint import open_checkpoint
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.methods.base import Method, check_method, method_name, plan_usage, settings_of
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.local_search import LocalSearch
+from pl_bpsp.methods.protocol import Method, check_method, method_name, plan_usage, settings_of
 from pl_bpsp.methods.variational import QAOA, XQAOA
 from pl_bpsp.problem import Problem, model_of, orient_spins
 from pl_bpsp.problem.instance import as_list
@@ -45,7 +45,7 @@ from pl_bpsp.records.plan import Painting, Plan
 from pl_bpsp.records.result import Result
 from pl_bpsp.records.solution import Solution, as_solution
 from pl_bpsp.records.usage import Usage
-from pl_bpsp.training.base import Trained, Training, TrainingSetup
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup
 
 
 @overload

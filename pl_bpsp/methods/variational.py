@@ -11,10 +11,10 @@ from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.methods.base import ONLY_IF_SET
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.circuit_run import CircuitRun
 from pl_bpsp.methods.preparing import is_random
+from pl_bpsp.methods.protocol import ONLY_IF_SET
 from pl_bpsp.methods.shared_settings import CircuitSettings, is_default
 from pl_bpsp.problem import Problem
 from pl_bpsp.processors.forecast import Forecast
@@ -22,7 +22,7 @@ from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.solution import Solution
 from pl_bpsp.records.usage import Usage
 from pl_bpsp.training.annealed import Annealed
-from pl_bpsp.training.base import Training
+from pl_bpsp.training.interface import Training
 from pl_bpsp.training.mean_field import MeanField
 from pl_bpsp.training.optimisers import LBFGS, find_objection
 

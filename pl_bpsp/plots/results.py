@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from pl_bpsp.errors import InputError
 from pl_bpsp.plots.canvas import GREEN, GREY, ORANGE, PALETTE, axes_or_new
-from pl_bpsp.plots.shots import plot_shots
+from pl_bpsp.plots.shot_histogram import plot_shots
 from pl_bpsp.problem import Instance, IsingModel, Problem, line_of, model_of
 from pl_bpsp.problem.kinds import unit_of
 from pl_bpsp.problem.orders import Paint, as_paint

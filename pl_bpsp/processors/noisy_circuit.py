@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from pl_bpsp.errors import InputError
 from pl_bpsp.kernels.processors.pauli_words import Blocks
-from pl_bpsp.processors.channels import (
+from pl_bpsp.processors.dampings import (
     damp_by_decay,
     damp_by_gates,
     damp_by_pulses,
     list_durations,
     read_bits,
 )
-from pl_bpsp.processors.compiling import NamedGate
 from pl_bpsp.processors.processor import Processor, find_couplers
+from pl_bpsp.processors.routed_gates import NamedGate
 
 Matrix = NDArray[np.complex128]
 Reals = NDArray[np.float64]

@@ -19,7 +19,7 @@ from pl_bpsp.kernels.processors.route_search import (
     list_meetings,
 )
 from pl_bpsp.problem.adjacency import Adjacency, Indices
-from pl_bpsp.processors.channels import (
+from pl_bpsp.processors.dampings import (
     damp_by_decay,
     damp_by_gates,
     damp_by_pulses,

@@ -10,7 +10,7 @@ from pl_bpsp._files import FilePath, write_atomically
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem.orders import Orders, describe
 from pl_bpsp.records import display, storage
-from pl_bpsp.records.labels import decode_label, decode_labels, encode_label, encode_labels
+from pl_bpsp.records.label_json import decode_label, decode_labels, encode_label, encode_labels
 from pl_bpsp.records.solution import PROVENANCE, Provenance
 from pl_bpsp.records.usage import Usage
 

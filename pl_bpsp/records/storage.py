@@ -17,7 +17,7 @@ from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, model_of
 from pl_bpsp.problem.ising import as_signs
 from pl_bpsp.problem.orders import Orders
-from pl_bpsp.records.labels import Codec, decode_labels, encode_labels
+from pl_bpsp.records.label_json import Codec, decode_labels, encode_labels
 from pl_bpsp.records.samples import Samples, gather_samples, has_outcomes, outcomes_of
 from pl_bpsp.records.solution import PROVENANCE, Elimination, History, Record
 from pl_bpsp.records.usage import Usage, list_figures

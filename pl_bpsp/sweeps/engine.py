@@ -13,7 +13,7 @@ from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.methods.base import Method, check_method
+from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.problem import Problem
 from pl_bpsp.sweeps.log import Log, Row, open_log
 from pl_bpsp.sweeps.tasks import (

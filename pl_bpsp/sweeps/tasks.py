@@ -16,7 +16,7 @@ from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.tables import Choice
-from pl_bpsp.methods.base import Method, fingerprint, method_name, settings_of
+from pl_bpsp.methods.protocol import Method, fingerprint, method_name, settings_of
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.shared_settings import CircuitSettings
 from pl_bpsp.methods.solving import solve

@@ -11,8 +11,8 @@ from pl_bpsp._checks import check_integer, check_real, quote
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Size
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
-from pl_bpsp.training.base import Trained, Training, TrainingSetup, batch_threads
+from pl_bpsp.evaluators.evaluator import Evaluator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup, batch_threads
 
 # θ couples two spins' products and is stiffer than the mixer angles, so it moves more gently.
 _GAMMA_RATE = 0.3

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size
 from pl_bpsp.ansatz.gates import MIXERS, angle_scales
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.kernels.annealed import graph_annealing, line_annealing
 from pl_bpsp.kernels.annealed.momentum_step import ABSENT, AnnealingState
 from pl_bpsp.kernels.simd import lanes
@@ -21,7 +21,7 @@ from pl_bpsp.problem.ising import term_coefficients, term_pairs
 from pl_bpsp.problem.kinds import sum_at_spins, typical_force
 from pl_bpsp.problem.layout import edge_gaps, line_layout
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import Trained, TrainingSetup, split_steps, train_in_batches
+from pl_bpsp.training.interface import Trained, TrainingSetup, split_steps, train_in_batches
 
 Advance = Callable[[Floats, Floats, Floats], Floats]
 """Takes a kernel's schedule, fields and history, and returns its rows of correlations."""

@@ -16,10 +16,10 @@ from pl_bpsp._run import Run, map_in_threads
 from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.evaluators.objectives import Function
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import Trained, TrainingSetup, restart_generator, usable_threads
+from pl_bpsp.training.interface import Trained, TrainingSetup, restart_generator, usable_threads
 
 _STEPS_PER_CALL = 512
 _NUMBERS_PER_CALL = 3_000_000  # About 0.2 s, after which Ctrl-C and progress get their turn.

@@ -9,9 +9,9 @@ from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.ansatz.arrays import as_numpy
 from pl_bpsp.ansatz.gates import MIXERS
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.problem import IsingModel
-from pl_bpsp.training.base import Trained, Training, TrainingSetup, batch_threads
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup, batch_threads
 
 _WORTHWHILE_STEPS = 4000  # On a small model, more restarts then help more.
 _MOST_TIMED_STEPS = 200_000  # The history of a batch then takes 100 MB.

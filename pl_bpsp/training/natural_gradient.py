@@ -11,9 +11,9 @@ from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Size, groups_of
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-11, 3000
 _LEAST_SLOPE = 1e-12  # Below this a gradient is rounding, which a singular metric would blow up.

@@ -15,15 +15,15 @@ from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.ansatz.gates import Drive, GateAngles, drives
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.problem.ising import term_coefficients, term_pairs
 from pl_bpsp.records.samples import Samples, measure_correlations
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
 
 if TYPE_CHECKING:
     from pl_bpsp.circuits.shift_groups import ShiftGroups
-    from pl_bpsp.evaluators.on_device import Sampled
+    from pl_bpsp.evaluators.device_evaluators import Sampled
 
 Setup = TrainingSetup[Evaluator]
 Measure = Callable[[Iterable[GateAngles]], Iterator[Samples]]

@@ -15,9 +15,9 @@ from pl_bpsp._checks import check_integer, check_keywords, check_real, quote
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, to_numpy_angles
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
 
 if TYPE_CHECKING:
     import jax

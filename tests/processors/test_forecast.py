@@ -12,7 +12,7 @@ import pennylane as qml
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.methods.base import settings_of
+from pl_bpsp.methods.protocol import settings_of
 from pl_bpsp.problem import model_of
 from pl_bpsp.sweeps.tasks import method_label
 from tests.processors.test_routing import on

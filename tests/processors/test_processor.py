@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import pl_bpsp as bpsp
-from pl_bpsp.processors.channels import damp_by_decay
+from pl_bpsp.processors.dampings import damp_by_decay
 
 
 def test_a_qiskit_backends_figures_are_read_and_stored(tmp_path):

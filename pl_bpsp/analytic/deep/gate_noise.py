@@ -21,9 +21,9 @@ from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
 from pl_bpsp.problem.factors import Rows
-from pl_bpsp.processors.channels import damp_by_gates, damp_by_pulses, join_dampings
-from pl_bpsp.processors.compiling import Layout, write_move
+from pl_bpsp.processors.dampings import damp_by_gates, damp_by_pulses, join_dampings
 from pl_bpsp.processors.processor import ERRORS, Processor, find_couplers, without_tracers
+from pl_bpsp.processors.routed_gates import Layout, write_move
 from pl_bpsp.processors.routing import find_route
 
 _LETTERS = np.array([[0, 3], [1, 2]])  # I, X, Y or Z, by its X part and its Z part.

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from pl_bpsp.devices.jobs import Job, Jobs, Status
-from pl_bpsp.devices.vendors.base import (
+from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
     Options,
     Plugin,

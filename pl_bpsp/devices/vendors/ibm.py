@@ -15,7 +15,8 @@ import numpy as np
 
 from pl_bpsp._checks import import_optional
 from pl_bpsp.devices.jobs import Job, Jobs, Status
-from pl_bpsp.devices.vendors.base import (
+from pl_bpsp.devices.vendors.simulators import aer_state_axes
+from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
     NoBackendError,
     Options,
@@ -24,7 +25,6 @@ from pl_bpsp.devices.vendors.base import (
     check_option_names,
     check_shots,
 )
-from pl_bpsp.devices.vendors.simulators import aer_state_axes
 from pl_bpsp.errors import InputError
 from pl_bpsp.processors.calibrations import load_fake_backend
 

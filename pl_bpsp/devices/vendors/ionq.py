@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pl_bpsp._checks import quote
 from pl_bpsp.devices.jobs import Job, Jobs, Status
 from pl_bpsp.devices.network import NOT_FOUND, find_status
-from pl_bpsp.devices.vendors.base import (
+from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
     Plugin,
     Vendor,

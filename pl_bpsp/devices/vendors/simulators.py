@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pl_bpsp.devices.vendors.base import DeviceUse, Options, Plugin, Vendor, check_option_names
+from pl_bpsp.devices.vendors.vendor import DeviceUse, Options, Plugin, Vendor, check_option_names
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator

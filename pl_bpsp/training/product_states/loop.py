@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from pl_bpsp._run import Run, map_in_threads
 from pl_bpsp.ansatz.angles import Angles, magnetisations_of, ry_angles_for
 from pl_bpsp.ansatz.gates import MIXERS
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.problem.ising import mean_energy
 from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.base import (
+from pl_bpsp.training.interface import (
     Trained,
     TrainingSetup,
     restart_generator,

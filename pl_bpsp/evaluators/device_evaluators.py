@@ -14,7 +14,7 @@ from pl_bpsp.circuits.hamiltonian import term_observables
 from pl_bpsp.circuits.rewriting import count_two_qubit_gates, trim_gates
 from pl_bpsp.devices.connection import Connection, Request
 from pl_bpsp.devices.qnodes import build_circuit, build_qnode
-from pl_bpsp.evaluators.base import Evaluator, Measurement
+from pl_bpsp.evaluators.evaluator import Evaluator, Measurement
 from pl_bpsp.evaluators.objectives import Objective
 from pl_bpsp.problem import Problem, Spins
 from pl_bpsp.problem.ising import term_pairs

@@ -10,7 +10,7 @@ from pl_bpsp._checks import check_kind
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import model_of
 from pl_bpsp.problem.ising import mean_energy
-from pl_bpsp.processors.channels import read_bits
+from pl_bpsp.processors.dampings import read_bits
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.result import Result, check_result
 

@@ -10,7 +10,7 @@ from pl_bpsp._files import FilePath
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.labels import is_number, label_text
+from pl_bpsp.files.label_spelling import is_number, label_text
 from pl_bpsp.files.tables import (
     Choice,
     Column,

@@ -15,7 +15,7 @@ from pl_bpsp._machine import machine_memory
 from pl_bpsp._run import Run, map_in_threads
 from pl_bpsp.analytic.deep import BYTES_PER_NUMBER
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
-from pl_bpsp.evaluators.base import Evaluator
+from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.kernels import WIDTH
 from pl_bpsp.problem import Spins
 from pl_bpsp.records.solution import History, Step

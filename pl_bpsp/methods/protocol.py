@@ -16,7 +16,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.records.plan import Painting
 from pl_bpsp.records.solution import Solution
 from pl_bpsp.records.usage import Usage
-from pl_bpsp.training.base import Training
+from pl_bpsp.training.interface import Training
 
 ONLY_IF_SET = {"only_if_set": True}
 """Marks a field that joined a released method, whose digest in stored sweeps must stay the same."""
