@@ -13,8 +13,8 @@ from benchmarks.baseline import baseline_call
 from benchmarks.measure import interval, peak_gigabytes, side_by_side, verdict
 from benchmarks.routing import on
 from pl_bpsp.devices.vendors.qiskit_routing import describe_circuit
-from pl_bpsp.processors.noisy_circuit import add_errors
-from pl_bpsp.processors.propagation import estimate_terms
+from pl_bpsp.noise.noisy_circuit import add_errors
+from pl_bpsp.noise.propagation import estimate_terms
 
 
 def against_aer():

@@ -1,18 +1,18 @@
 # The public names. `__init__.py` loads each of them from here on first use.
 
 from ._run import Run as Run
+from .analytic.costs import Cost as Cost
 from .analytic.costs import qaoa_cost as qaoa_cost
 from .analytic.costs import xqaoa_cost as xqaoa_cost
-from .analytic.deep.circuit import cyclic_share as cyclic_share
-from .analytic.deep.noise import Noise as Noise
+from .analytic.flat_view import FlatView as FlatView
+from .analytic.infinite_tree import infinite_size_ratio as infinite_size_ratio
 from .analytic.observables import Observables as Observables
 from .analytic.observables import qaoa_observables as qaoa_observables
 from .analytic.observables import xqaoa_observables as xqaoa_observables
+from .analytic.planned_circuit import cyclic_share as cyclic_share
 from .analytic.qaoa_angles import infinite_size_angles as infinite_size_angles
 from .analytic.qaoa_angles import qaoa_angles as qaoa_angles
-from .analytic.reshaping import FlatView as FlatView
-from .analytic.reshaping import stack as stack
-from .analytic.tree import infinite_size_ratio as infinite_size_ratio
+from .analytic.stacking import stack as stack
 from .ansatz.angles import Angles as Angles
 from .ansatz.angles import random_angles as random_angles
 from .circuits.hamiltonian import hamiltonian as hamiltonian
@@ -24,10 +24,9 @@ from .devices.qnodes import qaoa_qnode as qaoa_qnode
 from .devices.qnodes import xqaoa_qnode as xqaoa_qnode
 from .errors import BPSPError as BPSPError
 from .errors import BPSPWarning as BPSPWarning
-from .errors import DeviceFailureError as DeviceFailureError
-from .errors import DeviceInterrupt as DeviceInterrupt
 from .errors import InputError as InputError
 from .errors import MissingDependencyError as MissingDependencyError
+from .errors import UnaffordableError as UnaffordableError
 from .files.exports import to_dimod_json as to_dimod_json
 from .files.exports import to_maxcut as to_maxcut
 from .files.exports import to_qasm as to_qasm
@@ -55,6 +54,7 @@ from .methods.solving import read_out as read_out
 from .methods.solving import solve as solve
 from .methods.variational import QAOA as QAOA
 from .methods.variational import XQAOA as XQAOA
+from .noise.rates import Noise as Noise
 from .plots.processors import plot_processor as plot_processor
 from .plots.results import plot_graph as plot_graph
 from .plots.results import plot_line as plot_line
@@ -68,6 +68,8 @@ from .processors.forecast import Forecast as Forecast
 from .processors.processor import Processor as Processor
 from .processors.readout_correction import CorrectedMean as CorrectedMean
 from .processors.readout_correction import correct_readout as correct_readout
+from .records.failures import DeviceFailureError as DeviceFailureError
+from .records.failures import DeviceInterrupt as DeviceInterrupt
 from .records.plan import Plan as Plan
 from .records.result import Result as Result
 from .records.samples import Samples as Samples
@@ -76,6 +78,7 @@ from .records.solution import History as History
 from .records.solution import Solution as Solution
 from .records.solution import Step as Step
 from .records.usage import Usage as Usage
+from .simulator.refusals import UnsupportedCircuitError as UnsupportedCircuitError
 from .sweeps.engine import SweepSummary as SweepSummary
 from .sweeps.engine import sweep as sweep
 from .sweeps.log import read_sweep as read_sweep

@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 from pl_bpsp.errors import InputError, MissingDependencyError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Class = TypeVar("_Class", bound=type)
 _RECEIVERS = ("self", "cls", "_cls")
 
 
@@ -89,6 +90,17 @@ def check_keywords(function: _Function) -> _Function:
         return function(*arguments, **keywords)
 
     return cast(_Function, call)
+
+
+def hide_last_parameter(kind: _Class) -> _Class:
+    """Take a dataclass's private `InitVar` out of its signature.
+
+    That is no field, so ``asdict`` leaves it out, but ``dataclasses.replace`` still hands it on.
+    """
+    init = vars(kind)["__init__"]
+    signature = inspect.signature(init)
+    init.__signature__ = signature.replace(parameters=[*signature.parameters.values()][:-1])
+    return kind
 
 
 def import_optional(module: str, package: str, purpose: str) -> ModuleType:

@@ -1,10 +1,14 @@
-"""Write files safely: whole or not at all, and by one process at a time."""
+"""Write files safely: whole or not at all, and by one process at a time. Unpack those we read."""
 
+import gzip
+import io
+import lzma
 import os
 import secrets
 import shutil
 import tempfile
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -14,6 +18,20 @@ from pl_bpsp._checks import check_path
 from pl_bpsp.errors import BPSPWarning, InputError
 
 FilePath = str | PathLike[str]
+
+_PACKERS = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+
+
+def unpack(data: bytes, most: int) -> bytes:
+    """Return at most so many bytes of what gzip or xz has packed, and any other data as it is."""
+    for start, module in _PACKERS.items():
+        if data.startswith(start):
+            try:
+                with module.open(io.BytesIO(data)) as file:
+                    return file.read(most)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"it is compressed, and damaged or cut off ({error})") from None
+    return data
 
 
 def check_writable(path: FilePath) -> None:

@@ -61,6 +61,16 @@ class Run:
         self._cancelled.set()
 
 
+def begin_part(whole: Run, seed: int, share: float) -> Run:
+    """Return the run of one part of the work, whose progress counts for its share of the whole."""
+    before = whole.done
+
+    def report(done: float) -> None:
+        whole.advance(max(0, before + share * done - whole.done))
+
+    return Run(seed, whole.threads, report, whole.seed_was_given, whole.checkpoint)
+
+
 def call_interruptibly(
     call: Callable[[], _Outcome],
     stop: Callable[[], object] | None = None,

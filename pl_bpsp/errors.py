@@ -1,15 +1,8 @@
-"""Define every error and warning that the package raises on purpose."""
+"""Define the errors and the warning that need nothing of the package.
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from collections.abc import Hashable
-
-    from pl_bpsp.ansatz.angles import Angles
-    from pl_bpsp.problem import Spins
-    from pl_bpsp.records.usage import Usage
+Those that carry a paid run's results are in `records/failures.py`, and the one that is PennyLane's
+too is in `simulator/refusals.py`.
+"""
 
 
 class BPSPError(Exception):
@@ -33,6 +26,29 @@ class InputError(BPSPError, ValueError):
     """
 
 
+class UnaffordableError(InputError):
+    """An exact cost or variance would need larger tables than this machine can hold.
+
+    Use fewer layers, or estimate it from shots.
+
+    Attributes:
+        is_for_cycles: Whether the graph's cycles are the cause. ``approximation="tree"`` may then
+            still fit.
+
+    >>> import pl_bpsp as bpsp
+    >>> line = bpsp.Instance.random(200, seed=0)
+    >>> try:
+    ...     bpsp.qaoa_cost(line)(bpsp.qaoa_angles(line, depth=4))
+    ... except bpsp.UnaffordableError as error:
+    ...     print(error.is_for_cycles)
+    True
+    """
+
+    def __init__(self, message: str, is_for_cycles: bool = False) -> None:
+        super().__init__(message)
+        self.is_for_cycles = is_for_cycles
+
+
 class MissingDependencyError(BPSPError, ImportError):
     """An optional package is not installed. The message has the install command.
 
@@ -43,51 +59,6 @@ class MissingDependencyError(BPSPError, ImportError):
     ... except bpsp.MissingDependencyError as error:
     ...     print(error)
     the device braket.aws.qubit needs a plugin; install it with: pip install ...
-    """
-
-
-class _PaidFor:
-    """What a run on a device had when it ended early."""
-
-    spins: Spins | None = None
-    energy: float | None = None
-    colouring: Spins | None = None
-    colours: tuple[Hashable, ...] | None = None
-    swaps: int | None = None
-    angles: Angles | None = None
-    usage: Usage | None = None
-    job_ids: tuple[str, ...] | None = None
-
-
-class DeviceFailureError(_PaidFor, BPSPError, RuntimeError):
-    """A device failed part-way through a run.
-
-    Attributes:
-        spins: The best spins measured before the failure, or None.
-        energy: Their energy.
-        colouring: Their colouring, if the problem is a line.
-        colours: For `Orders`, the best plan so far, in place of the three above.
-        swaps: The swap count of either.
-        angles: The latest angles, which ``XQAOA(start=...)`` and ``QAOA(start=...)`` resume from.
-        usage: What had been sent to the device, the failed job included.
-        job_ids: The vendor's ids of all of the run's jobs.
-
-    >>> import pl_bpsp as bpsp
-    >>> try:
-    ...     spins = bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(), seed=0).spins
-    ... except bpsp.DeviceFailureError as failure:
-    ...     spins = failure.spins
-    """
-
-
-class DeviceInterrupt(_PaidFor, KeyboardInterrupt):
-    """Ctrl-C stopped a run on a device. It has the attributes of `DeviceFailureError`.
-
-    >>> import pl_bpsp as bpsp
-    >>> try:
-    ...     angles = bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(), seed=0).angles
-    ... except bpsp.DeviceInterrupt as interrupt:
-    ...     angles = interrupt.angles
     """
 
 

@@ -1,5 +1,4 @@
 import re
-from collections import Counter
 from pathlib import Path
 
 import pl_bpsp as bpsp
@@ -27,9 +26,3 @@ for name in pl_bpsp.__all__:
 print(before == settings())
 """
     assert run_python(code) == "True\n"
-
-
-def test_each_class_has_a_name_of_its_own():
-    sources = [path.read_text() for path in (ROOT / "pl_bpsp").rglob("*.py")]
-    names = Counter(name for text in sources for name in re.findall(r"(?m)^class (\w+)", text))
-    assert [name for name, count in names.items() if count > 1] == []

@@ -4,10 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import dask
 import pytest
 
 import pl_bpsp as bpsp
+from pl_bpsp.sweeps.entries import make_entries
 from tests.interface import command_flags, python_names
+from tests.own_methods import Wrapped, list_released
 
 STORED = Path(__file__).parent / "stored"
 RELEASES = [json.loads(path.read_text()) for path in sorted(STORED.glob("interface-*.json"))]
@@ -26,6 +29,10 @@ STORED_SWEEPS = {
 }
 
 
+def is_private(parameter):
+    return parameter.startswith("_") and parameter != "_"
+
+
 def positional(parameters):
     return [name for name, (kind, _) in parameters.items() if kind == "POSITIONAL_OR_KEYWORD"]
 
@@ -37,11 +44,16 @@ def test_every_released_call_still_binds_in_the_same_way(release):
     for name, old in release["names"].items():
         if old is None:
             continue
-        new = today[name]
+        new, old = today[name], {key: old[key] for key in old if not is_private(key)}
         assert {key: new.get(key) for key in old} == old, name
         assert positional(new)[: len(positional(old))] == positional(old), name
         for kind, default in (new[key] for key in set(new) - set(old)):
             assert default is not None or kind.startswith("VAR_"), name
+
+
+def test_no_public_signature_shows_a_private_parameter():
+    signatures = {name: listed for name, listed in python_names().items() if listed}
+    assert [name for name, listed in signatures.items() if any(map(is_private, listed))] == []
 
 
 @every_release
@@ -58,6 +70,26 @@ def test_a_stored_sweep_resumes_without_running_a_task(cli, name, tasks):
     status, _, messages = cli("sweep", *flags.split(), STORED_SWEEPS[name])
     assert (status, len(bpsp.read_sweep("runs.jsonl"))) == (0, tasks)
     assert f"0 tasks ran, {tasks} were already" in messages
+
+
+def test_a_stored_sweep_of_a_users_own_methods_resumes_and_says_what_it_cannot_know(tmp_path):
+    log = shutil.copy(STORED / "resumable-3.jsonl", tmp_path)
+    with pytest.warns(bpsp.BPSPWarning) as caught:
+        summary = bpsp.sweep(list_released(), log, sizes=[6], instances=1)
+    assert summary == bpsp.SweepSummary(ran=0, skipped=10, failures=())
+    doubts = ["took for secrets" in str(warning.message) for warning in caught]
+    assert doubts == [True, False, True]
+
+
+@pytest.mark.skipif(dask.__version__ != "2026.11.0", reason="the digest is Dask's, and may change")
+def test_the_default_inside_a_users_method_keeps_its_released_digest():
+    assert make_entries([Wrapped()])[0].digest == "bfec64c069814b0d2a0a9fe5"
+
+
+def test_an_assignment_is_written_as_it_was_released(tmp_path):
+    model = bpsp.IsingModel.from_terms(3, [(0, 1), (1, 2)], [1, -2], fields=[0.5, 0, 0])
+    bpsp.write_plan(bpsp.solve(model, bpsp.Exact(), seed=0), tmp_path / "a.json")
+    assert (tmp_path / "a.json").read_text() == (STORED / "assignment-1.json").read_text()
 
 
 def test_a_report_never_pools_the_old_default_with_the_new(cli):

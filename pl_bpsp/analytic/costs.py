@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -14,20 +14,14 @@ import numpy as np
 from jax.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from pl_bpsp.analytic.deep import Approximation
-from pl_bpsp.analytic.deep.circuit import CheckedNoise, Coefficients, DeepCircuit, GivenNoise
-from pl_bpsp.analytic.deep.geometry import find_metric, find_variance
-from pl_bpsp.analytic.formula import ModelFormula, measured_axis
-from pl_bpsp.analytic.graph_energy import Variables, graph_energy
+from pl_bpsp.analytic.choice import Approximation, Way, choose_way
+from pl_bpsp.analytic.gate_arguments import as_type, drop_layer_axis, gate_arguments
+from pl_bpsp.analytic.geometry import find_metric, find_variance
 from pl_bpsp.analytic.interfaces import call_on_any_interface
-from pl_bpsp.analytic.layer import (
-    as_type,
-    call_unfused,
-    drop_layer_axis,
-    gate_arguments,
-    put_on_device,
-)
-from pl_bpsp.analytic.line_energy import line_energy
+from pl_bpsp.analytic.one_layer.formula import ModelFormula, measured_axis
+from pl_bpsp.analytic.one_layer.line_energy import line_energy
+from pl_bpsp.analytic.planned_circuit import Coefficients, DeepCircuit
+from pl_bpsp.analytic.xla import call_unfused, put_on_device
 from pl_bpsp.ansatz.angles import (
     QAOA_ANSATZ,
     Angles,
@@ -40,6 +34,8 @@ from pl_bpsp.ansatz.angles import (
 from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, is_traced
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.errors import InputError
+from pl_bpsp.noise.channels import CircuitNoise
+from pl_bpsp.noise.forms import GivenNoise
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.layout import LineLayout, edge_gaps, line_layout, pad_to_common_shapes
@@ -69,16 +65,7 @@ def xqaoa_cost(
             cycle. A warning gives the share of the edges on which that is not exact.
 
     Returns:
-        A function that returns one number. It takes `Angles`, or the groups in use as in
-        ``cost(gamma, beta)``, or one flat vector of them. Its keywords ``noise=``, ``couplings=``
-        of shape (m,) and, for an `IsingModel`, ``fields=`` of shape (n,) replace its own, and can
-        be differentiated. The couplings are in the order of the model's ``edges``: see
-        `IsingModel.find_edges`. A first axis of the angles counts layers, so a batch of angles
-        needs ``jax.vmap``. The function is a pytree too, which a jitted function can take.
-
-        Its method ``variance`` takes the same arguments, and returns the variance of one shot. Its
-        ``metric_tensor(angles)`` is the Fubini–Study metric in PennyLane's convention, as a SciPy
-        sparse matrix in `FlatView`'s order. Above depth 1, both need at most 20 spins.
+        A `Cost`, which is a function that returns one number.
 
     >>> import jax, pl_bpsp as bpsp
     >>> instance = bpsp.Instance.random(1000, seed=0)
@@ -128,15 +115,30 @@ def build_cost(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cost(ABC):
-    """A function of the angles that is also a pytree of its problem's data.
+    """The type of what `xqaoa_cost` and `qaoa_cost` return: a function of the angles, and a pytree.
 
-    Subclasses evaluate one noiseless layer, and `circuit` plans all else. It holds the graph, and
-    is None in costs that are to share compiled code among different graphs.
+    It takes `Angles`, or the groups in use as in ``cost(gamma, beta)``, or one flat vector of them.
+    Its keywords ``noise=``, ``couplings=`` of shape (m,) and, for an `IsingModel`, ``fields=`` of
+    shape (n,) replace its own, and can be differentiated. The couplings are in the order of the
+    model's ``edges``: see `IsingModel.find_edges`. A first axis of the angles counts layers, so a
+    batch of angles needs ``jax.vmap``. As a pytree, a cost can be an argument of a jitted function.
+
+    Above depth 1, `variance` and `metric_tensor` need at most 20 spins.
+
+    >>> import jax, pl_bpsp as bpsp
+    >>> @jax.jit
+    ... def signal_to_noise(cost: bpsp.Cost, angles: bpsp.Angles):
+    ...     return cost(angles) / cost.variance(angles) ** 0.5
+    >>> line = bpsp.Instance.random(100, seed=0)
+    >>> signal_to_noise(bpsp.qaoa_cost(line), bpsp.qaoa_angles(line)).shape
+    ()
     """
 
+    # Subclasses evaluate one noiseless layer, and `circuit` plans all else. It holds the graph, and
+    # is None in costs that are to share compiled code among different graphs.
     ansatz: Ansatz = field(metadata={"static": True})
     circuit: DeepCircuit | None = field(metadata={"static": True})
-    noise: CheckedNoise
+    noise: CircuitNoise | None
     offset: float
     couplings: Tensor
     fields: Tensor
@@ -163,13 +165,13 @@ class Cost(ABC):
         """Return the variance of one shot's swaps or energy. It takes what the cost takes."""
         arguments = self._read_arguments(arrays, named, noise, couplings, fields)
 
-        def evaluate(angles: Angles, noise: CheckedNoise, *numbers: Tensor) -> jax.Array:
+        def evaluate(angles: Angles, noise: CircuitNoise | None, *numbers: Tensor) -> jax.Array:
             return find_variance(self._graph, angles, self._fill_in(*numbers), noise)
 
         return call_on_any_interface(evaluate, *arguments)
 
     def metric_tensor(self, *arrays: Tensor, **named: Tensor) -> csr_array:
-        """Return the Fubini–Study metric as a SciPy sparse matrix, in `FlatView`'s order."""
+        """Return the Fubini–Study metric, as PennyLane defines it, in `FlatView`'s order."""
         angles, noise, *_ = self._read_arguments(arrays, named, None, None, None)
         if noise is not None:
             raise InputError(
@@ -182,7 +184,7 @@ class Cost(ABC):
 
     def _read_arguments(
         self, arrays: Any, named: Any, noise: GivenNoise, couplings: Tensor, fields: Tensor
-    ) -> tuple[Angles, CheckedNoise, Tensor, Tensor]:
+    ) -> tuple[Angles, CircuitNoise | None, Tensor, Tensor]:
         if np.ndim(self.offset):
             raise InputError("stacked costs go through jax.vmap(lambda cost, angles: cost(angles))")
         if isinstance(self, LineCost) and not (fields is None and self.fields is None):
@@ -204,16 +206,16 @@ class Cost(ABC):
         return Coefficients(self.offset, couplings, fields)
 
     def _evaluate(
-        self, angles: Angles, noise: CheckedNoise, couplings: Tensor, fields: Tensor
+        self, angles: Angles, noise: CircuitNoise | None, couplings: Tensor, fields: Tensor
     ) -> jax.Array:
         coefficients, depth = self._fill_in(couplings, fields), self.ansatz.depth_of(angles)
-        if depth == 1 and noise is None:
+        if choose_way(depth, noise is not None) is Way.TUNED:
             return self._evaluate_layer(drop_layer_axis(angles), coefficients)
         return self._graph.plan(depth, coefficients, noise)(angles)
 
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return signature_of(self.ansatz)
+    def __init_subclass__(cls) -> None:
+        # A cost's signature names its angles. On this class, the property would break `help`.
+        cls.__signature__ = property(lambda cost: signature_of(cost.ansatz))  # type: ignore[attr-defined]
 
     @property
     def _graph(self) -> DeepCircuit:
@@ -249,6 +251,36 @@ class LineCost(Cost):
         """Which entries of `couplings` and of XQAOA's γ are edges, and not `stack`'s padding."""
         n_edges = jnp.sum(self.edge_in_gap < self.line.models.shape[-1], axis=-1, keepdims=True)
         return jnp.arange(self._n_edges) < n_edges
+
+    @property
+    def edges(self) -> jax.Array:
+        """The two spins of each entry of `couplings`, or −1 twice for `stack`'s padding."""
+
+        @partial(jnp.vectorize, signature="(cars),(gaps)->(edges,two)")
+        def find_edges(models: jax.Array, edge_in_gap: jax.Array) -> jax.Array:
+            pairs = jnp.sort(jnp.stack([models[:-1], models[1:]], axis=1))
+            padding = jnp.full((self._n_edges, 2), -1, pairs.dtype)
+            return padding.at[edge_in_gap[1:-1]].set(pairs, mode="drop")
+
+        return find_edges(self.line.models, self.edge_in_gap)
+
+    @property
+    def lines(self) -> list[Instance]:
+        """The lines that were stacked, with their models' numbers as labels."""
+        return [Instance(models) for models in np.atleast_2d(self.line.models)]
+
+    def unstack(self, angles: Angles) -> list[Angles]:
+        """Split stacked angles or slopes into each line's own, without the padding."""
+        n_edges = np.atleast_2d(self.mask).sum(axis=1)
+        is_stacked = isinstance(angles, Angles) and all(
+            np.ndim(group) > 1 and len(group) == len(n_edges) for group in jax.tree.leaves(angles)
+        )
+        if not is_stacked:
+            raise InputError(f"unstack takes Angles with a first axis of {len(n_edges)} lines")
+        own = [jax.tree.map(itemgetter(k), angles) for k in range(len(n_edges))]
+        if self.ansatz.shared:
+            return own
+        return [a._replace(gamma=a.gamma[..., :m]) for a, m in zip(own, n_edges, strict=True)]
 
     @property
     def _size(self) -> Size:
@@ -313,7 +345,9 @@ def _graph_cost(
 ) -> jax.Array:
     zz, *turns = gate_arguments(ansatz, n_spins, formula.field_spins, couplings, fields, angles)
     axes = call_unfused(lambda *turns: list(measured_axis("Z", *turns)), *turns)
-    energy = graph_energy(formula, Variables(couplings, fields, zz, axes))
+    energy = couplings @ formula.pairs.moments(zz).along(*formula.ends(axes))
+    if fields is not None:
+        energy += fields @ (axes[0] * formula.spins.moment(zz))
     return energy + jnp.asarray(offset, energy.dtype)
 
 

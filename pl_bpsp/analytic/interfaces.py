@@ -6,25 +6,19 @@ function of one vector too, and is wrapped in the same way, so every order is ri
 
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
 import jax
-import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from autograd.extend import defvjp, primitive
 from numpy.typing import NDArray
 
+from pl_bpsp._precision import precision
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, namespace
 
 OnVector = Callable[[jax.Array], jax.Array]
-
-
-def precision(double: bool) -> AbstractContextManager[None]:
-    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # Before JAX 0.8.
-    return home.enable_x64(double)
 
 
 def call_on_any_interface(function: Callable[..., jax.Array], *trees: Any) -> Tensor:

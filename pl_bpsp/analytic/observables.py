@@ -8,14 +8,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from pl_bpsp.analytic.deep import Approximation
-from pl_bpsp.analytic.deep.circuit import CheckedNoise, Coefficients, DeepCircuit, GivenNoise
-from pl_bpsp.analytic.formula import ModelFormula
+from pl_bpsp.analytic.choice import Approximation, Way, choose_way
+from pl_bpsp.analytic.gate_arguments import drop_layer_axis
 from pl_bpsp.analytic.interfaces import call_on_any_interface
-from pl_bpsp.analytic.layer import drop_layer_axis
+from pl_bpsp.analytic.one_layer.formula import ModelFormula
+from pl_bpsp.analytic.planned_circuit import Coefficients, DeepCircuit
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, gather_angles
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
+from pl_bpsp.noise.channels import CircuitNoise
+from pl_bpsp.noise.forms import GivenNoise
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
 
@@ -88,10 +90,10 @@ def _build_observables(
         on_spins = (formula.on_spins(pauli, layer) for pauli in "ZX")
         return jnp.concatenate([formula.on_edges(layer), *on_spins])
 
-    def observe(angles: Angles, noise: CheckedNoise) -> jax.Array:
-        if noise is None and ansatz.depth_of(angles) == 1:
+    def observe(angles: Angles, noise: CircuitNoise | None) -> jax.Array:
+        if choose_way(depth := ansatz.depth_of(angles), noise is not None) is Way.TUNED:
             return apply_closed_form(angles)
-        planned = circuit.plan(ansatz.depth_of(angles), Coefficients.of(model), noise, "ZX")
+        planned = circuit.plan(depth, Coefficients.of(model), noise, "ZX")
         return planned.expectations(angles)
 
     def observables(*arrays: Tensor, noise: GivenNoise = None, **named: Tensor) -> Observables:

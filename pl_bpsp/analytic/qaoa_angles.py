@@ -8,7 +8,7 @@ import numpy as np
 from pl_bpsp._checks import check_integer
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.problem import Instance, Problem, model_of
-from pl_bpsp.problem.kinds import typical_force
+from pl_bpsp.problem.kinds import divide_by_unit, typical_force
 
 
 def infinite_size_angles(depth: int) -> Angles:
@@ -48,10 +48,10 @@ def qaoa_angles(instance: Problem, depth: int = 1) -> Angles:
     model = model_of(instance)
     check_integer("depth", depth, 1)
     if depth == 1:
-        from pl_bpsp.analytic.level_one import level_one
+        from pl_bpsp.analytic.one_layer.best_angles import level_one
 
         return level_one(model).best_angles()
     angles = infinite_size_angles(depth)
     if isinstance(instance, Instance):
         return angles
-    return angles._replace(gamma=angles.gamma / typical_force(model))
+    return angles._replace(gamma=divide_by_unit(angles.gamma, typical_force(model)))

@@ -18,7 +18,7 @@ from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, scale_by
 from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives, rotation
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, model_of
-from pl_bpsp.problem.kinds import unit_of
+from pl_bpsp.problem.kinds import divide_by_unit, unit_of
 
 CircuitName = Literal["xqaoa", "qaoa"]
 Shapes = dict[str, tuple[int, ...]]
@@ -178,7 +178,7 @@ class Ansatz:
     def uniform(self, model: IsingModel, depth: int, rng: np.random.Generator) -> Angles:
         shapes = self.shapes(Size.of(model), depth)
         drawn = Angles(**{group: rng.uniform(0, np.pi, shape) for group, shape in shapes.items()})
-        return drawn._replace(gamma=drawn.gamma / unit_of(model))
+        return drawn._replace(gamma=divide_by_unit(drawn.gamma, unit_of(model)))
 
 
 QAOA_ANSATZ = Ansatz("x", shared=True)

@@ -11,7 +11,8 @@ from pl_bpsp import __version__
 from pl_bpsp.cli import instances, solve, sweeps
 from pl_bpsp.cli.console import tell
 from pl_bpsp.devices.secrets import scrub
-from pl_bpsp.errors import BPSPError, DeviceFailureError, InputError
+from pl_bpsp.errors import BPSPError, InputError
+from pl_bpsp.records.failures import DeviceFailureError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

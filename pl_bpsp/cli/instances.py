@@ -19,6 +19,7 @@ from pl_bpsp.methods.solving import prepare_run
 from pl_bpsp.problem import MAX_MODELS, Instance, IsingModel, Problem, line_of
 from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.problem.orders import Orders, demand_of, describe
+from pl_bpsp.records import storage
 from pl_bpsp.records.result import Result
 
 _EXPORTS = {"maxcut": exports.to_maxcut, "dimod": exports.to_dimod_json}
@@ -143,11 +144,9 @@ def _export(options: argparse.Namespace) -> None:
         plans.check_not_the_input(options.out, options.file)
         check_writable(options.out)
     if options.format == "qasm":
-        text = _export_qasm(problem, document.is_result, options)
+        text = _export_qasm(problem, document.stored, options)
     elif options.format == "outcomes":
-        samples = (
-            getattr(Result.load(options.file), "samples", None) if document.is_result else None
-        )
+        samples = _decode_result(document.stored, options).samples if document.stored else None
         if samples is None:
             raise InputError("--format outcomes needs the stored result of a run with shots")
         text = exports.to_outcomes_csv(problem, samples)
@@ -156,10 +155,16 @@ def _export(options: argparse.Namespace) -> None:
     console.emit(text, options.out)
 
 
-def _export_qasm(problem: Problem, is_result: bool, options: argparse.Namespace) -> str:
-    if is_result and not (options.method or given_settings(options)):
-        result = Result.load(options.file)
-        assert isinstance(result, Result)
+def _decode_result(stored: dict[str, Any], options: argparse.Namespace) -> Result:
+    """Take the result from what was read, since standard input cannot be read again."""
+    return Result(**storage.decode(stored, options.file))
+
+
+def _export_qasm(
+    problem: Problem, stored: dict[str, Any] | None, options: argparse.Namespace
+) -> str:
+    if stored and not (options.method or given_settings(options)):
+        result = _decode_result(stored, options)
         if result.angles is None:
             raise InputError(
                 f"this {result.method} result has no circuit; give --method to train one"

@@ -3,6 +3,7 @@
 import argparse
 import ast
 import json
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pl_bpsp._checks import check_choice, quote
+from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.classical import Exact, Greedy
@@ -107,6 +109,21 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
+def split_methods(text: str) -> list[str]:
+    """Split a list of ``NAME[:flag=value…]`` at those commas that are not inside a value."""
+    methods: list[str] = []
+    for part in text.split(","):
+        name, last = part.strip().partition(":")[0], methods[-1] if methods else ""
+        is_in_brackets = sum(map(last.count, "([{")) > sum(map(last.count, ")]}"))
+        # As in xqaoa:field=1,0 or xqaoa:freeze=gamma,beta. A misspelt method stays a method.
+        is_item = name in Angles._fields or bool(re.match(r"[-\d.]", name))
+        if is_in_brackets or ("=" in last and is_item):
+            methods[-1] += f",{part.strip()}"
+        else:
+            methods.append(part.strip())
+    return methods
+
+
 def build_methods(
     specifications: Sequence[str], options: argparse.Namespace, is_sweep: bool = False
 ) -> list[Method]:
@@ -114,7 +131,7 @@ def build_methods(
     shared = given_settings(options)
     methods, unused = [], set(shared)
     for specification in specifications:
-        name, *parts = specification.split(":")
+        name, *parts = re.split(r":(?![^{}]*\})", specification)  # Not at a dict's colons.
         own = {key.replace("-", "_"): value for key, value in _parse_pairs(parts, name).items()}
         settings = shared | own
         if is_sweep and name != "exact" and "time_limit" not in own:
@@ -175,7 +192,7 @@ def read_processor(source: str) -> Processor:
 def _read_noise(given: Any) -> Any:
     if not isinstance(given, dict):
         return read_processor(str(given))
-    from pl_bpsp.analytic.deep.noise import Noise
+    from pl_bpsp.noise.rates import Noise
 
     return Noise(**given)
 

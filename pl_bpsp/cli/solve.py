@@ -14,10 +14,10 @@ from pl_bpsp.cli.method_flags import (
     read_processor,
 )
 from pl_bpsp.devices.catalogue import describe_devices
-from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
+from pl_bpsp.errors import InputError
 from pl_bpsp.files import plans
 from pl_bpsp.files.exports import to_outcomes_csv
-from pl_bpsp.methods.protocol import Method, method_name
+from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.shared_settings import CircuitSettings, target_of
 from pl_bpsp.methods.solving import dry_run, forecast, solve
@@ -26,9 +26,11 @@ from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.processors.forecast import list_forecast
 from pl_bpsp.records import display, storage
+from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.plan import Plan, encode_plan, plan_summary
 from pl_bpsp.records.result import Result
 from pl_bpsp.records.usage import list_figures
+from pl_bpsp.settings import method_name
 
 
 def add_commands(commands: Any) -> None:

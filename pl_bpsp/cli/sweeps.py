@@ -1,7 +1,6 @@
 """The commands ``sweep``, which runs methods on many instances, and ``report``, which sums up."""
 
 import argparse
-import re
 from collections.abc import Sequence
 from itertools import groupby
 from textwrap import fill
@@ -9,7 +8,7 @@ from typing import Any
 
 from pl_bpsp.cli import console
 from pl_bpsp.cli.console import align_columns
-from pl_bpsp.cli.method_flags import add_method_flags, build_methods
+from pl_bpsp.cli.method_flags import add_method_flags, build_methods, split_methods
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.conventions import FORMATS
 from pl_bpsp.files.spreadsheets import csv_bytes
@@ -81,10 +80,7 @@ def _sweep(options: argparse.Namespace) -> int:
     preset = PRESETS.get(options.preset, _NO_PRESET)
     if options.instances is not None and options.folder and not options.sizes:
         raise InputError("--instances counts random instances, so it needs --sizes")
-    # Split at commas, except before a digit: that comma is in a setting, as in xqaoa:field=1,0.
-    methods = (
-        preset.methods if options.methods is None else re.split(r",\s*(?![\d.])", options.methods)
-    )
+    methods = preset.methods if options.methods is None else split_methods(options.methods)
     with console.task_bar() as progress:
         summary = sweep(
             build_methods(methods, options, is_sweep=True),
@@ -104,6 +100,8 @@ def _sweep(options: argparse.Namespace) -> int:
         f"{summary.ran:,} tasks ran, {summary.skipped:,} were already in {options.out}, "
         f"{len(summary.failures):,} failed"
     )
+    if summary.skipped:
+        console.tell("to run anew the tasks that it already had, give another --out")
     return int(bool(summary.failures))
 
 

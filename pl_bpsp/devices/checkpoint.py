@@ -14,7 +14,8 @@ from typing import Any
 
 from pl_bpsp._files import FilePath, check_writable, lock_file, write_atomically
 from pl_bpsp.devices.jobs import Entry
-from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.errors import InputError
+from pl_bpsp.records.failures import DeviceFailureError
 from pl_bpsp.records.storage import check_format, dumps
 
 FORMAT = 2

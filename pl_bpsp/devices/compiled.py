@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_bpsp.processors.noisy_circuit import NativeGate, merge_pulses
+from pl_bpsp.noise.noisy_circuit import NativeGate, merge_pulses
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates
 from pl_bpsp.records.usage import Usage

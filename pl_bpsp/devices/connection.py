@@ -20,8 +20,9 @@ from pl_bpsp.devices.jobs import JobError, Jobs, read_routing
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
 from pl_bpsp.devices.vendors.vendor import plugin_of
-from pl_bpsp.errors import BPSPError, BPSPWarning, DeviceFailureError, DeviceInterrupt
+from pl_bpsp.errors import BPSPError, BPSPWarning
 from pl_bpsp.problem import IsingModel
+from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.usage import Usage
 
 

@@ -13,12 +13,12 @@ from pl_bpsp.circuits.rewriting import count_two_qubit_gates
 from pl_bpsp.devices.compiled import Compiled, compile_generically
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.noise.noisy_circuit import add_errors
+from pl_bpsp.noise.propagation import Estimate, estimate_terms
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.ising import term_coefficients
 from pl_bpsp.processors.forecast import Forecast
-from pl_bpsp.processors.noisy_circuit import add_errors
 from pl_bpsp.processors.processor import Processor
-from pl_bpsp.processors.propagation import Estimate, estimate_terms
 
 # As shares of the sum of the terms' sizes, of which one layer of QAOA gains about a third.
 _TOLERANCE, _MOST_ERROR, _USUAL_GAIN = 0.001, 0.01, 0.3

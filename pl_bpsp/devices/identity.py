@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from pennylane.tape import QuantumScript
 
-from pl_bpsp.devices.noise_models import list_transforms
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.devices.target import Target
 from pl_bpsp.devices.vendors.ibm import is_simulated
 from pl_bpsp.devices.vendors.vendor import plugin_of
+from pl_bpsp.noise.forms import is_pennylane_model
+from pl_bpsp.noise.on_devices import list_transforms
 
 _HARMLESS = {
     *("timeout", "max_retries", "retry_delay", "poll_timeout_seconds", "poll_interval_seconds"),
@@ -100,5 +101,5 @@ def _describe(value: Any) -> Any:
 def _describe_items(settings: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in settings.items():
         is_absent = value is None or (isinstance(value, Mapping) and not value)
-        if not (is_absent or name in _HARMLESS or is_secret(name) or hasattr(value, "model_map")):
+        if not (is_absent or name in _HARMLESS or is_secret(name) or is_pennylane_model(value)):
             yield str(name), _describe(value)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from pl_bpsp.errors import DeviceFailureError, InputError
+from pl_bpsp.errors import InputError
+from pl_bpsp.records.failures import DeviceFailureError
 from pl_bpsp.records.usage import Usage
 
 

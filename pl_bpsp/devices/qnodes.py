@@ -33,6 +33,7 @@ from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.simulator.exact_measurements import check_measured_width
+from pl_bpsp.simulator.refusals import explain_refusals
 
 Returned = Literal["expval", "sample", "counts", "probs"]
 
@@ -58,7 +59,8 @@ class _ReadyQNode(qml.QNode):
                 raise InputError(advise_plain_arrays(angles))
         if qml.metric_tensor in self.compile_pipeline and self.device.name == CLOSED_FORM:
             # It measures all wires, and PennyLane would plan for minutes before the device refused.
-            check_measured_width(len(self.device.wires or ()))
+            with explain_refusals(n_wires := len(self.device.wires or ())):
+                check_measured_width(n_wires)
         has_shots = bool(named.get("shots", self.shots))
         arrays, named = guard_second_derivatives(self, (arrays, named), has_shots)
         try:

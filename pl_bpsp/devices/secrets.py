@@ -10,6 +10,11 @@ from typing import Any
 HIDDEN = "<hidden>"
 _SECRET_WORDS = r"token|key|secret|passw|credential|auth|cookie|session|instance|crn"
 _SECRET_NAME = re.compile(_SECRET_WORDS, re.IGNORECASE)
+_CREDENTIAL_NAME = re.compile(
+    r"token|secret|(\w+_)?((api|access|secret|private)_?key(_id)?|(api|access|auth|session)_?token"
+    r"|client_secret|password|credentials?)",
+    re.IGNORECASE,
+)
 _SECRET_VARIABLE = re.compile("TOKEN|KEY|SECRET|PASSW|CREDENTIAL")
 _SECRET_IN_TEXT = re.compile(
     r"(\b(?:bearer|apikey)\s+|(?:token|key|secret|password|credentials?)[\"']?\s*[=:]\s*[\"']?)"
@@ -22,7 +27,13 @@ _SECRET_ATTRIBUTE = re.compile(
 _SHORTEST_SECRET, _DEEPEST_SEARCH = 4, 7
 
 
+def is_credential(name: object) -> bool:
+    """Tell whether a setting's name can hardly mean anything but a credential."""
+    return bool(_CREDENTIAL_NAME.fullmatch(str(name)))
+
+
 def is_secret(name: object) -> bool:
+    """Tell whether a setting's name might mean a credential, so that it is not to be shown."""
     return bool(_SECRET_NAME.search(str(name)))
 
 
@@ -58,5 +69,5 @@ def _find_secrets(holder: Any) -> Iterator[str]:
             else:
                 own = value if isinstance(value, dict) else getattr(value, "__dict__", {})
                 for name, item in list(own.items()):
-                    is_credential = bool(_SECRET_ATTRIBUTE.search(str(name)))
-                    waiting.append((item, is_credential, True, depth - 1))
+                    is_login = bool(_SECRET_ATTRIBUTE.search(str(name)))
+                    waiting.append((item, is_login, True, depth - 1))

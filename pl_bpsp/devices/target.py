@@ -13,6 +13,8 @@ from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, trai
 from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.devices.vendors.vendor import DeviceUse, NoBackendError, Plugin, plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.noise.forms import is_pennylane_model
+from pl_bpsp.noise.rates import Noise
 from pl_bpsp.processors.processor import Processor
 
 if TYPE_CHECKING:
@@ -56,10 +58,10 @@ class Target:
             raise InputError("device_options go with a device's name, not with a device object")
         if "shots" in (self.options or {}):
             raise InputError("shots is not a device option; give it as shots= or --shots")
-        if hasattr((self.options or {}).get("noise_model"), "depolarising"):
+        if isinstance((self.options or {}).get("noise_model"), Noise | Processor):
             raise InputError(
                 "the option noise_model takes a qml.NoiseModel, or the plugin's own kind; a Noise "
-                "goes to a cost, as in qaoa_cost(line, noise=noise)"
+                "or a Processor goes to a cost, as in qaoa_cost(line, noise=noise)"
             )
         if self.shots is not None:
             check_integer("shots", self.shots, 1)
@@ -173,7 +175,7 @@ class Target:
         else:  # Only now is a processor's width known.
             self.traits.vendor.check(self._describe_use(n_wires, device))
             if noise is not None:
-                from pl_bpsp.devices.noise_models import rehearse
+                from pl_bpsp.noise.on_devices import rehearse
 
                 rehearse(device, noise, self.shots)
             return device
@@ -186,7 +188,7 @@ class Target:
 
         if (noise := self._noise_model()) is None:
             return circuit
-        from pl_bpsp.devices.noise_models import adapt_readout
+        from pl_bpsp.noise.on_devices import adapt_readout
 
         return qml.add_noise(circuit, adapt_readout(noise))
 
@@ -205,7 +207,7 @@ class Target:
             return
         import pennylane as qml
 
-        from pl_bpsp.devices.noise_models import check_own_readout, check_readout
+        from pl_bpsp.noise.on_devices import check_own_readout, check_readout
 
         wires = self.wires(n_wires)
         if noise is not None:
@@ -217,11 +219,8 @@ class Target:
                 check_own_readout(self.device, qml.expval(qml.sum(*map(qml.Z, wires))))
 
     def _noise_model(self) -> qml.NoiseModel | None:
-        if (noise := (self.options or {}).get("noise_model")) is None:
-            return None
-        import pennylane as qml
-
-        return noise if isinstance(noise, qml.NoiseModel) else None
+        noise = (self.options or {}).get("noise_model")
+        return noise if is_pennylane_model(noise) else None
 
     def explain(self, error: BaseException, opened: object = None) -> str:
         """Write a provider's error as one line without credentials."""

@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pl_bpsp._device_names import LIGHTNING
-from pl_bpsp.analytic.deep import Approximation
-from pl_bpsp.analytic.formula import ModelFormula, layer_axes
+from pl_bpsp.analytic.choice import Approximation, Way, choose_way
+from pl_bpsp.analytic.one_layer.formula import ModelFormula, layer_axes
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size, to_numpy_angles
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Target
-from pl_bpsp.errors import InputError
+from pl_bpsp.errors import InputError, UnaffordableError
 from pl_bpsp.evaluators.evaluator import Evaluator, Measurement
+from pl_bpsp.noise.forms import GivenNoise
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.problem.ising import term_pairs
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     import jax
 
     from pl_bpsp.analytic.costs import Cost
-    from pl_bpsp.analytic.deep.circuit import GivenNoise, PlannedCost
+    from pl_bpsp.analytic.planned_circuit import PlannedCost
     from pl_bpsp.evaluators.objectives import Objective
 
 _FASTER_SIMULATED = 14  # Qubits. Up to here, a simulator is done before messages are compiled.
@@ -44,12 +45,10 @@ def choose_exact_evaluator(
 
     The simulator is the method's own `target` only if that is exact and costs no money.
     """
+    if choose_way(depth, noise is not None) is Way.TUNED:
+        return ClosedForm(instance, ansatz, depth)
     if noise is not None:
         return DeepOrNoisy(instance, ansatz, depth, approximation, noise)
-    if depth == 1:
-        return ClosedForm(instance, ansatz, depth)
-    from pl_bpsp.analytic.deep.planner import UnaffordableError
-
     n_spins, why_no_messages = model_of(instance).n_spins, ""
     if approximation or n_spins > _FASTER_SIMULATED:
         try:
@@ -141,9 +140,8 @@ class DeepOrNoisy(Evaluator):
         approximation: Approximation,
         noise: GivenNoise = None,
     ) -> None:
-        from pl_bpsp.analytic.deep.circuit import Coefficients, DeepCircuit
         from pl_bpsp.analytic.deep.messages import Messages
-        from pl_bpsp.analytic.deep.planner import UnaffordableError
+        from pl_bpsp.analytic.planned_circuit import Coefficients, DeepCircuit
 
         super().__init__(instance, ansatz, depth)
         self._circuit = DeepCircuit.of(self.model, ansatz, approximation)
@@ -162,7 +160,7 @@ class DeepOrNoisy(Evaluator):
         return self._plan(self.ansatz.depth_of(angles))(angles)
 
     def measure(self, angles: Angles) -> Measurement:
-        from pl_bpsp.analytic.interfaces import precision
+        from pl_bpsp._precision import precision
 
         angles = to_numpy_angles(self.ansatz.validate(Size.of(self.model), angles))
         planned = self._plan(self.ansatz.depth_of(angles))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from pl_bpsp.analytic.line_energy import line_energy
+from pl_bpsp.analytic.one_layer.line_energy import line_energy
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.layout import edge_gaps, line_layout, pad_to_common_shapes

@@ -1,16 +1,12 @@
 """Read a file's bytes and decode them as text, refusing what is too large or not readable."""
 
 import codecs
-import gzip
-import io
-import lzma
 import re
 import sys
-import zlib
 from pathlib import Path
 
 from pl_bpsp._checks import quote
-from pl_bpsp._files import FilePath
+from pl_bpsp._files import FilePath, unpack
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import MAX_MODELS
 
@@ -33,7 +29,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_PACKERS = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
 _PICKLE = "a Python pickle, which is not safe to open; write it as CSV or JSON"
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table|div)[\s>]", re.IGNORECASE)
 _OTHER_FORMATS = {
@@ -101,20 +96,8 @@ def read_bytes(path: FilePath) -> bytes:
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
     check_bytes(len(data))
-    return _unpack(data)
-
-
-def _unpack(data: bytes) -> bytes:
-    """Unpack gzip or xz, and stop as soon as the content is over the limit."""
-    for start, module in _PACKERS.items():
-        if data.startswith(start):
-            try:
-                with module.open(io.BytesIO(data)) as file:
-                    data = file.read(MAX_BYTES + 1)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"it is compressed, and damaged or cut off ({error})") from None
-            check_bytes(len(data), what="once unpacked, it")
-            break
+    data = unpack(data, MAX_BYTES + 1)
+    check_bytes(len(data), what="once unpacked, it")
     return data
 
 

@@ -239,9 +239,9 @@ def from_own_json(document: dict[str, Any], choice: Choice) -> Document:
             orders = orders.with_batch_limit(choice.batch_limit)
         if choice.fixed is not None:
             orders = fix_cars(orders, choice.fixed)
-        return Document(orders, table, is_result=True)
+        return Document(orders, table, stored=document)
     if "spins" in document:
-        return Document(storage.decode(document, "it")["instance"], is_result=True)
+        return Document(storage.decode(document, "it")["instance"], stored=document)
     is_plan = "cars" in document
     storage.check_format(document, FIXED_PLAN_FORMAT if is_plan else storage.FORMAT, "it")
     try:
@@ -251,7 +251,8 @@ def from_own_json(document: dict[str, Any], choice: Choice) -> Document:
         else:
             rows = zip(document["sequence"], document["colouring"], strict=True)
             table = _build_table(rows, ["model", "colour"])
-        return Document(_build_problem(table, document, choice), table, is_result=not is_plan)
+        problem = _build_problem(table, document, choice)
+        return Document(problem, table, stored=None if is_plan else document)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, ArithmeticError) as error:

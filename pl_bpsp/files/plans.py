@@ -120,7 +120,7 @@ def write_plan_of(
     if isinstance(result, Result) and isinstance(result.instance, IsingModel):
         write_atomically(path, _write_assignment(result, suffix))
         return
-    table = None if document.is_result else document.table
+    table = None if document.stored else document.table
     heading: dict[str, Any] = {"format": LINE_PLAN_FORMAT, "swaps": result.swaps}
     if isinstance(result, Plan):
         heading |= {"format": ORDERS_PLAN_FORMAT, "batch_limit": result.instance.batch_limit}

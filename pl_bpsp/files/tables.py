@@ -259,13 +259,13 @@ class Document(NamedTuple):
     """What a file holds: the problem, the table around it if any, and what to tell the user.
 
     A `caveat` says that the problem may not be the one that was meant. It is one of the `notices`,
-    and a command repeats it beside its answer.
+    and a command repeats it beside its answer. `stored` is the JSON of a stored result.
     """
 
     instance: Problem | Orders
     table: Table | None = None
     notices: tuple[str, ...] = ()
-    is_result: bool = False
+    stored: dict[str, Any] | None = None
     caveat: str = ""
 
     def with_notice(self, notice: str) -> "Document":

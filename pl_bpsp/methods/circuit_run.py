@@ -13,6 +13,7 @@ import numpy as np
 
 from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
+from pl_bpsp.analytic.choice import Way, choose_way
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Size, groups_of
 from pl_bpsp.errors import BPSPWarning, InputError
@@ -21,7 +22,7 @@ from pl_bpsp.evaluators.exact import choose_exact_evaluator, is_affordable
 from pl_bpsp.methods.device_run import DeviceRun, list_gates
 from pl_bpsp.methods.preparing import Units, is_random, resolve_start
 from pl_bpsp.methods.restarts import Best, find_best_restart
-from pl_bpsp.methods.shared_settings import CircuitSettings, digest_training, is_default, target_of
+from pl_bpsp.methods.shared_settings import CircuitSettings, digest_training, target_of
 from pl_bpsp.methods.time_limit import Attempt, Effort, spend_time
 from pl_bpsp.problem import Problem, energy_of, model_of
 from pl_bpsp.problem.kinds import as_problem
@@ -30,6 +31,7 @@ from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.solution import Solution, label_restarts
 from pl_bpsp.records.storage import decode_details, encode_details, refuse_if_damaged
 from pl_bpsp.records.usage import Usage
+from pl_bpsp.settings import is_left_out
 from pl_bpsp.training.interface import Training, TrainingSetup
 from pl_bpsp.training.mean_field import MeanField
 
@@ -119,11 +121,11 @@ class CircuitRun:
     def _find_variance(self, angles: Angles) -> float | None:
         """Return the variance of one shot of the ideal circuit, or None if it is out of reach."""
         from pl_bpsp.analytic.costs import build_cost
-        from pl_bpsp.analytic.variance import compute_variance
+        from pl_bpsp.analytic.one_layer.variance import compute_variance
 
         model, ansatz = self._model, self._method.ansatz
         try:
-            if self._method.depth == 1:  # NumPy is done before JAX would have compiled.
+            if choose_way(self._method.depth) is Way.TUNED:  # NumPy needs no time to compile.
                 return compute_variance(model, ansatz.gates(model, angles).layer(0))
             return float(build_cost(self._problem, ansatz).variance(angles))
         except InputError:
@@ -234,7 +236,7 @@ class CircuitRun:
             energy = energy_of(self._problem, best.spins)  # type: ignore[arg-type]
             return Attempt(energy, steps, len(best.restart_energies or ()), best)
 
-        wanted = None if is_default(self._method, "restarts") else self._restarts
+        wanted = None if is_left_out(self._method.restarts) else self._restarts
         effort = Effort(*training.plan_effort(setup.evaluator.model, run.threads), wanted)
         _, steps, restarts, best = spend_time(seconds, run, effort, attempt)
         run.chosen |= {"training": {"name": training.name, "steps": steps}, "restarts": restarts}

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Self
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.devices.meter import Meter
-from pl_bpsp.errors import BPSPWarning, DeviceFailureError, DeviceInterrupt
+from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.shared_settings import DeviceSettings, target_of
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of, orient_spins
+from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from pl_bpsp._checks import check_integer
-from pl_bpsp._run import Run
+from pl_bpsp._run import Run, begin_part
 from pl_bpsp.classical.order_solvers import greedy
 from pl_bpsp.devices.meter import Meter
-from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
+from pl_bpsp.errors import InputError
 from pl_bpsp.methods.protocol import Method, check_method, plan_usage
 from pl_bpsp.methods.variational import XQAOA
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.exchanges import ExchangeRound, most_pairs
 from pl_bpsp.problem.orders import Orders, check_within_limit, demand_of, name_colours
+from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.plan import Painting
 from pl_bpsp.records.solution import as_solution
 from pl_bpsp.records.usage import Usage
@@ -58,22 +59,23 @@ class Exchange:
 
     def colour(self, instance: Orders, run: Run) -> Painting:
         colours, meter = _choose_start(instance), Meter()
-        self.dry_run(instance, run)
+        self.dry_run(instance, begin_part(run, run.seed, 0))  # Its training is no progress.
         swaps, rng = [instance.swaps(colours)], np.random.default_rng(run.seed)
         try:
             for _ in range(self.rounds):
                 step = ExchangeRound(instance, colours, max_qubits=self.max_qubits, seed=rng)
                 count = swaps[-1]
+                share = 1 / self.rounds
                 if len(step.pairs):
-                    seed = int(rng.integers(2**32))
-                    own = Run(seed, run.threads, None, run.seed_was_given, run.checkpoint)
+                    own = begin_part(run, int(rng.integers(2**32)), share)
                     solution = as_solution(self.method.colour(step.model, own))
+                    share *= 1 - own.done
                     meter.charge(solution.usage or Usage(), solution.job_ids or ())
                     repainted = step.colours(solution.spins)
                     if (recount := instance.swaps(repainted)) <= count:
                         colours, count = repainted, recount
                 swaps.append(count)
-                run.advance(1 / self.rounds)
+                run.advance(share)
         except (DeviceFailureError, KeyboardInterrupt) as error:
             if self.device is None:
                 raise

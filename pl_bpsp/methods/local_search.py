@@ -8,7 +8,6 @@ import numpy as np
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run, map_in_threads
 from pl_bpsp.classical.order_solvers import best_at_hand
-from pl_bpsp.methods.protocol import ONLY_IF_SET
 from pl_bpsp.methods.time_limit import Attempt, Effort, TimedRun, spend_time, while_time_lasts
 from pl_bpsp.problem.orders import (
     Demand,
@@ -19,6 +18,7 @@ from pl_bpsp.problem.orders import (
     name_colours,
 )
 from pl_bpsp.records.plan import Painting
+from pl_bpsp.settings import ONLY_IF_SET, is_left_out, left_out
 
 _MOST_SWEEPS = 10**8
 _HOTTEST, _COLDEST = 0.35, 0.13
@@ -47,8 +47,8 @@ class LocalSearch:
     (1, 1, True)
     """
 
-    sweeps: int = 10_000
-    restarts: int = 2
+    sweeps: int = left_out(10_000)
+    restarts: int = left_out(2)
     time_limit: float | None = field(default=None, metadata=ONLY_IF_SET)
 
     def __post_init__(self) -> None:
@@ -70,8 +70,8 @@ class LocalSearch:
             paint = attempt(self.sweeps, self.restarts, run).outcome
         else:
             left = max(self.time_limit - spent, self.time_limit * _LEAST_SHARE)
-            longest = _MOST_SWEEPS if self.sweeps == LocalSearch.sweeps else self.sweeps
-            wanted = None if self.restarts == LocalSearch.restarts else self.restarts
+            longest = _MOST_SWEEPS if is_left_out(self.sweeps) else self.sweeps
+            wanted = None if is_left_out(self.restarts) else self.restarts
             effort = Effort(longest, run.threads, wanted)
             _, sweeps, restarts, paint = spend_time(left, run, effort, attempt, bound)
             run.chosen = {"sweeps": sweeps, "restarts": restarts}

@@ -13,7 +13,7 @@ from pl_bpsp.ansatz.gates import MIXERS
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.problem.ising import as_signs
-from pl_bpsp.problem.kinds import normalise, unit_of
+from pl_bpsp.problem.kinds import divide_by_unit, normalise, unit_of
 from pl_bpsp.records.solution import History, Solution, Step
 
 Start = Angles | Solution | str | Sequence[int] | NDArray[np.integer] | None
@@ -89,10 +89,14 @@ class Units:
             self._unit, self._shift = unit_of(instance), instance.offset
 
     def scale_angles(self, angles: Angles) -> Angles:
-        return _scale_gamma(angles, self._unit)
+        if self._unit == 1 or angles.gamma is None:
+            return angles
+        return angles._replace(gamma=angles.gamma * self._unit)
 
     def restore_angles(self, scaled: Angles) -> Angles:
-        return _scale_gamma(scaled, 1 / self._unit)
+        if self._unit == 1:
+            return scaled
+        return scaled._replace(gamma=divide_by_unit(scaled.gamma, self._unit))
 
     def restore_energy(self, scaled: Any) -> Any:
         return self._shift + self._unit * scaled
@@ -106,8 +110,3 @@ class Units:
             return Step(step.restart, step.step, cost, norm, self.restore_angles(step.angles))
 
         return lambda step: callback(restore(step))
-
-
-def _scale_gamma(angles: Angles, factor: float) -> Angles:
-    is_unchanged = factor == 1 or angles.gamma is None
-    return angles if is_unchanged else angles._replace(gamma=angles.gamma * factor)

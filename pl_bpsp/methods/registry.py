@@ -4,9 +4,9 @@ from pl_bpsp.methods import classical
 from pl_bpsp.methods.exchange import Exchange
 from pl_bpsp.methods.goemans_williamson import GoemansWilliamson
 from pl_bpsp.methods.local_search import LocalSearch
-from pl_bpsp.methods.protocol import method_name
 from pl_bpsp.methods.rqaoa import RQAOA
 from pl_bpsp.methods.variational import QAOA, XQAOA
+from pl_bpsp.settings import method_name
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.mean_field import MeanField
 from pl_bpsp.training.natural_gradient import NaturalGradient

@@ -105,7 +105,7 @@ class RQAOA(DeviceSettings):
     def _recurse(
         self, model: IsingModel, run: Run, measure: Measure | None
     ) -> tuple[Spins, tuple[Elimination, ...]]:
-        from pl_bpsp.analytic.level_one import level_one
+        from pl_bpsp.analytic.one_layer.best_angles import level_one
 
         n_steps = self._count_steps(model)
         steps: list[Elimination] = []

@@ -17,7 +17,7 @@ from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
-from pl_bpsp.analytic.deep import Approximation
+from pl_bpsp.analytic.choice import Approximation
 from pl_bpsp.ansatz.angles import (
     Angles,
     CircuitName,
@@ -33,7 +33,7 @@ from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.local_search import LocalSearch
-from pl_bpsp.methods.protocol import Method, check_method, method_name, plan_usage, settings_of
+from pl_bpsp.methods.protocol import Method, check_method, plan_usage
 from pl_bpsp.methods.variational import QAOA, XQAOA
 from pl_bpsp.problem import Problem, model_of, orient_spins
 from pl_bpsp.problem.instance import as_list
@@ -45,6 +45,7 @@ from pl_bpsp.records.plan import Painting, Plan
 from pl_bpsp.records.result import Result
 from pl_bpsp.records.solution import Solution, as_solution
 from pl_bpsp.records.usage import Usage
+from pl_bpsp.settings import describe, method_name
 from pl_bpsp.training.interface import Trained, Training, TrainingSetup
 
 
@@ -127,7 +128,7 @@ def solve(
         seconds = time.perf_counter() - started
     run.advance(1)
     facts: dict[str, Any] = {"instance": instance, "method": method_name(type(method))}
-    facts |= {"settings": settings_of(method) | run.chosen, "seed": run.seed, "seconds": seconds}
+    facts |= {"settings": describe(method) | run.chosen, "seed": run.seed, "seconds": seconds}
     if isinstance(instance, Orders):
         if not isinstance(outcome, Painting):
             outcome = Painting(colours=tuple(as_list(outcome)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from pl_bpsp._checks import check_kind, check_real
+from pl_bpsp._checks import check_real
 from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz
@@ -14,13 +14,13 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.circuit_run import CircuitRun
 from pl_bpsp.methods.preparing import is_random
-from pl_bpsp.methods.protocol import ONLY_IF_SET
-from pl_bpsp.methods.shared_settings import CircuitSettings, is_default
+from pl_bpsp.methods.shared_settings import CircuitSettings
 from pl_bpsp.problem import Problem
 from pl_bpsp.processors.forecast import Forecast
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.solution import Solution
 from pl_bpsp.records.usage import Usage
+from pl_bpsp.settings import ONLY_IF_SET, is_left_out, left_out, only_copies_keep_marks
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.interface import Training
 from pl_bpsp.training.mean_field import MeanField
@@ -38,10 +38,6 @@ class _CircuitMethod(CircuitSettings):
 
     def forecast(self, instance: Problem, run: Run, processor: Processor | None) -> Forecast:
         return CircuitRun(self, instance, run).forecast(processor)
-
-
-class _DefaultCount(int):
-    """A number that ``is`` can tell from an equal one, which it cannot for a small `int`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,23 +88,18 @@ class XQAOA(_CircuitMethod):
 
     mixer: Mixer = "x=y"
     time_limit: float | None = field(default=None, metadata=ONLY_IF_SET)
-    # The defaults that were filled in. `dataclasses.replace` hands them on with the fields, so a
-    # copy can tell them from what the user chose.
-    _defaults: tuple[object, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def ansatz(self) -> Ansatz:
         return Ansatz(self.mixer)
 
     def __post_init__(self) -> None:
-        check_kind("_defaults", self._defaults, tuple, "left out")
         for name in ("training", "restarts"):
-            if is_default(self, name):
+            if is_left_out(getattr(self, name)):
                 vars(self)[name] = None
         super().__post_init__()
-        defaults: dict[str, object] = {}
         if (training := self.training) is None:
-            training = defaults["training"] = self._choose_training()
+            training = vars(self)["training"] = left_out(self._choose_training())
         if self.time_limit is not None:
             check_real("time_limit", self.time_limit)
             if type(training) is not MeanField:
@@ -116,8 +107,7 @@ class XQAOA(_CircuitMethod):
                     f"time_limit needs the training mean-field; for {training.name}, set its steps"
                 )
         if self.restarts is None:
-            defaults["restarts"] = _DefaultCount(self._choose_restarts(training))
-        vars(self).update(defaults, _defaults=tuple(defaults.values()))
+            vars(self)["restarts"] = left_out(self._choose_restarts(training))
 
     def _choose_training(self) -> Training[Evaluator]:
         circuit = self.ansatz, self.depth, self.freeze, self.start, self.noise is not None
@@ -168,3 +158,7 @@ class QAOA(_CircuitMethod):
             raise InputError(
                 "restarts, freeze, callback and a random start need a training, such as LBFGS()"
             )
+
+
+XQAOA.__init__ = only_copies_keep_marks(XQAOA.__init__)  # type: ignore[method-assign]
+QAOA.__init__ = only_copies_keep_marks(QAOA.__init__)  # type: ignore[method-assign]

@@ -82,6 +82,18 @@ def unit_of(model: IsingModel) -> float:
     return 1.0 if 0.5 <= typical <= 2 else 2.0 ** round(math.log2(typical))
 
 
+def divide_by_unit(gamma: NDArray[np.float64], unit: float) -> NDArray[np.float64]:
+    """Return the γ that does for weights of this size what `gamma` does for a line's."""
+    with np.errstate(over="ignore"):
+        scaled = gamma / unit
+        if np.isfinite(4 * scaled).all():  # Gates and searches take small multiples of it.
+            return scaled
+    raise InputError(
+        f"with weights of about {unit:.0e}, the angle γ is too large for a float; multiply the "
+        "model's weights and fields by one factor, which changes no answer"
+    )
+
+
 def normalise(model: IsingModel) -> IsingModel:
     """Return the Ising model without its offset, divided by `unit_of`, which rounds nothing."""
     unit = unit_of(model)

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_integer, check_kind, check_path, format_count, quote
+from pl_bpsp._checks import (
+    check_integer,
+    check_kind,
+    check_path,
+    format_count,
+    hide_last_parameter,
+    quote,
+)
 from pl_bpsp._files import FilePath, write_atomically
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, is_traced
 from pl_bpsp.errors import InputError
@@ -26,6 +33,7 @@ _TIMES = ("t1", "t2", "two_qubit_duration", "one_qubit_duration", "readout_durat
 _STORED = ("name", "n_qubits", "has_zz_gate", "couplers", *ERRORS, *_TIMES)
 
 
+@hide_last_parameter
 @dataclass(frozen=True, eq=False, repr=False)
 class Processor:
     """A chip's couplers, errors and times, from which a run is routed and forecast.
@@ -68,9 +76,9 @@ class Processor:
     has_zz_gate: bool = False
     name: str = ""
     # While JAX differentiates the errors, this is the processor with their values, to route by.
-    _known: Any = field(default=None)
+    _known: InitVar[Any] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _known: Any) -> None:
         check_integer("n_qubits", self.n_qubits, 1, 10**6)
         check_kind("name", self.name, str, "text")
         check_kind("has_zz_gate", self.has_zz_gate, bool, "True or False")
@@ -78,8 +86,7 @@ class Processor:
         own["couplers"] = _validate_couplers(self.couplers, self.n_qubits)
         for name in (*ERRORS, *_TIMES):
             own[name] = self._validate_figure(name, own[name])
-        if not any(is_traced(own[name]) for name in ERRORS):
-            own["_known"] = self
+        own["_known"] = _known if any(is_traced(own[name]) for name in ERRORS) else self
 
     @classmethod
     def from_backend(cls, backend: Any, **figures: Any) -> Self:
@@ -132,7 +139,7 @@ class Processor:
         return hash(self._text)
 
     def __repr__(self) -> str:
-        known, couplers = self._known, "all pairs coupled"
+        known, couplers = vars(self)["_known"], "all pairs coupled"
         if self.couplers is not None:
             dead = known.dead_couplers.sum()
             couplers = f"{format_count(len(self.couplers), 'coupler')} of which {dead:,} dead"
@@ -179,12 +186,12 @@ def identify_processor(processor: Processor) -> str:
 
 
 def without_tracers(processor: Processor) -> Processor:
-    if processor._known is None:
+    if (known := vars(processor)["_known"]) is None:
         raise InputError(
             "a processor is routed by the values of its errors; to differentiate them, build it "
             "first, and trace dataclasses.replace(processor, two_qubit_error=…) or itself"
         )
-    return processor._known
+    return known
 
 
 def _validate_couplers(given: Any, n_qubits: int) -> NDArray[np.int64] | None:

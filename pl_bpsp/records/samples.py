@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_integer, check_real, quote
+from pl_bpsp._checks import check_integer, check_real, hide_last_parameter, quote
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.ansatz.arrays import as_numpy
@@ -38,6 +38,7 @@ class _NoOutcomesError(InputError, AttributeError):
     """An `AttributeError` too, so that `hasattr` and debuggers can look at any samples."""
 
 
+@hide_last_parameter
 @dataclass(frozen=True, eq=False)
 class Samples:
     """The shots of one circuit.
@@ -55,7 +56,10 @@ class Samples:
 
     histogram: dict[float, int]
     seeded: bool
-    _outcomes: Outcomes | None = field(default=None, repr=False)
+    _outcomes: InitVar[Outcomes | None] = None
+
+    def __post_init__(self, _outcomes: Outcomes | None) -> None:
+        vars(self)["_outcomes"] = _outcomes
 
     def __eq__(self, other: object) -> bool:
         """Compare the histograms and `seeded`, and also the outcomes if both sides have them."""
@@ -63,9 +67,9 @@ class Samples:
             return NotImplemented
         if (self.histogram, self.seeded) != (other.histogram, other.seeded):
             return False
-        ours, theirs = self._outcomes, other._outcomes
-        if ours is None or theirs is None:
+        if not (has_outcomes(self) and has_outcomes(other)):
             return True
+        ours, theirs = outcomes_of(self), outcomes_of(other)
         return np.array_equal(ours.bits, theirs.bits) and np.array_equal(ours.counts, theirs.counts)
 
     @classmethod
@@ -140,16 +144,16 @@ class Samples:
 
 
 def has_outcomes(samples: Samples) -> bool:
-    return samples._outcomes is not None
+    return vars(samples)["_outcomes"] is not None
 
 
 def outcomes_of(samples: Samples) -> Outcomes:
-    if samples._outcomes is None:
+    if not has_outcomes(samples):
         raise _NoOutcomesError(
             "these samples have no outcomes, only a histogram: results of the formats 1 to 3 did "
             "not keep them. If the run has a checkpoint, resume it to get them without paying"
         )
-    return samples._outcomes
+    return vars(samples)["_outcomes"]
 
 
 def find_best_shot(samples: Samples) -> Spins:

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from pl_bpsp._files import FilePath
+from pl_bpsp._files import FilePath, unpack
 from pl_bpsp.ansatz.angles import Angles
-from pl_bpsp.errors import DeviceFailureError, DeviceInterrupt, InputError
+from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, model_of
 from pl_bpsp.problem.ising import as_signs
 from pl_bpsp.problem.orders import Orders
+from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.label_json import Codec, decode_labels, encode_labels
 from pl_bpsp.records.samples import Samples, gather_samples, has_outcomes, outcomes_of
 from pl_bpsp.records.solution import PROVENANCE, Elimination, History, Record
@@ -28,6 +29,7 @@ FORMAT = FULL_FORMAT
 
 _ADDITIONS = ("is_binary", "is_maximised", "first_number", "fixed")
 _MOST_LEVELS = 50_000  # A longer histogram is left out, since it follows from the outcomes.
+_MOST_UNPACKED_BYTES = 2**30
 
 
 def choose_format(instance: Problem | Orders, holder: object = None) -> int:
@@ -169,8 +171,9 @@ def encode_headline(result: Record) -> dict[str, Any]:
 
 
 def read_json(path: FilePath) -> Any:
+    """Read a stored file, which may be packed by gzip or xz."""
     try:
-        return json.loads(Path(path).read_bytes())
+        return json.loads(unpack(Path(path).read_bytes(), _MOST_UNPACKED_BYTES))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:

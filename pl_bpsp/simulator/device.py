@@ -16,13 +16,14 @@ from pennylane.measurements import DensityMatrixMP, ExpectationMP, VarianceMP
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._device_names import CLOSED_FORM
+from pl_bpsp._precision import precision
 from pl_bpsp._seeds import Seed, generator
-from pl_bpsp.analytic.deep import Approximation, check_approximation
-from pl_bpsp.analytic.interfaces import call_on_any_interface, precision
+from pl_bpsp.analytic.choice import Approximation, check_approximation
+from pl_bpsp.analytic.interfaces import call_on_any_interface
 from pl_bpsp.ansatz.arrays import Tensor, interface_of
 from pl_bpsp.simulator.exact_measurements import check_exact_measurements, measure_exactly
+from pl_bpsp.simulator.refusals import explain_refusals, refuse
 from pl_bpsp.simulator.sampled_measurements import choose_letters, require_letters, sample_tape
-from pl_bpsp.simulator.tape_reader import refuse
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 
@@ -118,9 +119,10 @@ class ClosedFormDevice(Device):
         return tuple(map(self._run, circuits))
 
     def _run(self, tape: QuantumScript) -> Any:
-        if tape.shots:
-            return sample_tape(tape, self.approximation, self._rng)
-        return _split_results(tape, _evaluate_in_own_interface(tape, self.approximation))
+        with explain_refusals(tape.num_wires):
+            if tape.shots:
+                return sample_tape(tape, self.approximation, self._rng)
+            return _split_results(tape, _evaluate_in_own_interface(tape, self.approximation))
 
     def compute_vjp(
         self,
@@ -166,13 +168,14 @@ def _pack_results(items: Any) -> Any:
 
 @qml.transform
 def _admit_measurements(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
-    if not tape.shots:
-        check_exact_measurements(tape)
-    elif choose_letters(tape) is None:
-        for measurement in tape.measurements:
-            if not isinstance(measurement, ExpectationMP):  # Only a mean can be summed from parts.
-                require_letters(tape.copy(measurements=[measurement]))
-        return qml.transforms.split_non_commuting(tape, grouping_strategy="wires")
+    with explain_refusals(tape.num_wires):
+        if not tape.shots:
+            check_exact_measurements(tape)
+        elif choose_letters(tape) is None:
+            for measurement in tape.measurements:
+                if not isinstance(measurement, ExpectationMP):  # Only a mean is a sum of parts.
+                    require_letters(tape.copy(measurements=[measurement]))
+            return qml.transforms.split_non_commuting(tape, grouping_strategy="wires")
     return [tape], lambda results: results[0]
 
 
@@ -198,7 +201,8 @@ def _evaluate_in_own_interface(tape: QuantumScript, approximation: Approximation
 
 def _evaluate_tape(tape: QuantumScript, approximation: Approximation) -> Array:
     """Return all results as one real vector, which is what other interfaces can differentiate."""
-    results = measure_exactly(tape, approximation)
+    with explain_refusals(tape.num_wires):  # Derivatives come here too, and not by `execute`.
+        results = measure_exactly(tape, approximation)
     parts = [jnp.stack([r.real, r.imag]) if jnp.iscomplexobj(r) else r for r in results]
     return jnp.concatenate([part.ravel() for part in parts])
 

@@ -21,18 +21,20 @@ from pennylane.measurements import (
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._checks import quote
-from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
-from pl_bpsp.analytic.deep import Approximation
-from pl_bpsp.analytic.deep.contraction import Contraction, contraction, expectations
-from pl_bpsp.analytic.deep.geometry import evaluate_variance, read_steps
-from pl_bpsp.analytic.deep.layers import PAULI_MATRICES, PAULIS, Layers, PauliTerms
-from pl_bpsp.analytic.deep.planner import UnaffordableError
-from pl_bpsp.analytic.layer import put_on_device
-from pl_bpsp.analytic.products import MOST_FACTORS, ProductFormula
-from pl_bpsp.analytic.variance import TooDenseError, VarianceFormula, number_readings
+from pl_bpsp._device_names import CLOSED_FORM
+from pl_bpsp.analytic.choice import Approximation
+from pl_bpsp.analytic.contraction import Contraction, contraction, expectations
+from pl_bpsp.analytic.geometry import evaluate_variance, read_steps
+from pl_bpsp.analytic.layers import Layers, PauliTerms
+from pl_bpsp.analytic.one_layer.products import MOST_FACTORS, ProductFormula
+from pl_bpsp.analytic.one_layer.variance import VarianceFormula, number_readings
+from pl_bpsp.analytic.xla import put_on_device
 from pl_bpsp.circuits.hamiltonian import Word, is_pauli_expectation, pauli_terms
+from pl_bpsp.errors import UnaffordableError
+from pl_bpsp.noise.pull_back import PAULI_MATRICES, PAULIS
 from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.simulator.tape_reader import Layering, refuse
+from pl_bpsp.simulator.refusals import refuse
+from pl_bpsp.simulator.tape_reader import Layering
 
 _KINDS = ExpectationMP, VarianceMP, ProbabilityMP, DensityMatrixMP
 
@@ -180,7 +182,7 @@ def _plan_pairs(
     try:
         return contraction(n_qubits, _read_key(edges), terms, depth, is_noisy, approximation)
     except UnaffordableError as error:
-        refuse(str(error), "default.mixed" if is_noisy else LIGHTNING)
+        refuse(str(error), is_noisy)
 
 
 @lru_cache(maxsize=4)
@@ -196,7 +198,7 @@ def _plan_products(
 def _plan_variance(n_qubits: int, *tables: bytes) -> VarianceFormula:
     try:
         return put_on_device(VarianceFormula.of(n_qubits, *map(_read_key, tables)))
-    except TooDenseError as error:
+    except UnaffordableError as error:
         refuse(str(error))
 
 

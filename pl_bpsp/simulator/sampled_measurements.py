@@ -19,12 +19,12 @@ from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._checks import quote
-from pl_bpsp._device_names import LIGHTNING
 from pl_bpsp._machine import check_memory
-from pl_bpsp.analytic.deep import Approximation
-from pl_bpsp.analytic.deep.layers import PAULI_MATRICES, PAULIS
+from pl_bpsp.analytic.choice import Approximation
 from pl_bpsp.circuits.templates import PaintShopLayers
+from pl_bpsp.noise.pull_back import PAULIS, find_transfer_matrix
 from pl_bpsp.records.samples import spell_bits
+from pl_bpsp.simulator.refusals import refuse
 from pl_bpsp.simulator.shots.sampler import (
     Bits,
     NeedsApproximationError,
@@ -32,7 +32,7 @@ from pl_bpsp.simulator.shots.sampler import (
     Sampler,
     choose_sampler,
 )
-from pl_bpsp.simulator.tape_reader import Layering, refuse
+from pl_bpsp.simulator.tape_reader import Layering
 
 _KINDS = CountsMP, SampleMP, ProbabilityMP, ExpectationMP, VarianceMP
 _PAULI_CHANNELS = {"BitFlip", "PhaseFlip", "PhaseDamping", "DepolarizingChannel", "PauliError"}
@@ -72,13 +72,13 @@ def build_sampler(
     readings = np.eye(4)[[PAULIS.index(letters.get(wire, "Z")) for wire in wires]].tolist()
     for qubit, own in singles.items():
         for operation in reversed(own):
-            readings[qubit] = _pull_back(readings[qubit], operation, operation is own[-1])
+            readings[qubit] = _move_before(readings[qubit], operation, operation is own[-1])
     try:
         return choose_sampler(
             OneLayerState(edges, theta, np.array(readings).T), bool(approximation)
         )
     except NeedsApproximationError as error:
-        refuse(f"{error}, which checks its own shots", LIGHTNING)
+        refuse(f"{error}, which checks its own shots")
 
 
 def _expand(operations: Iterable[Operator]) -> Iterator[Operator]:
@@ -86,7 +86,7 @@ def _expand(operations: Iterable[Operator]) -> Iterator[Operator]:
         yield from operation.decomposition() if type(operation) is PaintShopLayers else [operation]
 
 
-def _pull_back(reading: list[float], operation: Operator, is_last: bool) -> list[float]:
+def _move_before(reading: list[float], operation: Operator, is_last: bool) -> list[float]:
     """Move an observable's parts (w, x, y, z) from after an operation to before it."""
     if axis := _ROTATIONS.get(operation.name):  # Thousands of matrices would take too long.
         first, second, angle = axis % 3 + 1, (axis + 1) % 3 + 1, float(operation.data[0])
@@ -98,10 +98,8 @@ def _pull_back(reading: list[float], operation: Operator, is_last: bool) -> list
     elif operation.name in _PAULI_CHANNELS or (is_last and operation.name in _READOUT_CHANNELS):
         operators = np.array(operation.kraus_matrices())
     else:
-        refuse(f"it samples Pauli noise and readout error, not {operation.name}", "default.mixed")
-    matrix = np.tensordot(reading, PAULI_MATRICES, 1)
-    before = np.sum(operators.conj().transpose(0, 2, 1) @ matrix @ operators, axis=0)
-    return (np.einsum("pab,ba", PAULI_MATRICES, before).real / 2).tolist()
+        refuse(f"it samples Pauli noise and readout error, not {operation.name}", is_noisy=True)
+    return (reading @ find_transfer_matrix(operators + 0j)).tolist()
 
 
 def sample_tape(tape: QuantumScript, approximation: Approximation, rng: np.random.Generator) -> Any:

@@ -2,36 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from typing import NoReturn
 
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
-from pl_bpsp.analytic.deep.layers import Layers, as_complex, unitaries
-from pl_bpsp.analytic.deep.operators import append_operations, is_step
-from pl_bpsp.analytic.formula import spread_over_spins
+from pl_bpsp.analytic.layers import Layers, unitaries
+from pl_bpsp.analytic.one_layer.formula import spread_over_spins
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.circuits.rewriting import DIAGONAL, respell_gates
 from pl_bpsp.circuits.templates import PaintShopLayers
-from pl_bpsp.errors import InputError
+from pl_bpsp.noise.operations import append_operations, is_step
+from pl_bpsp.noise.superoperators import as_complex
 from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.simulator.refusals import refuse
 
 _COMMUTING_WITH_ZZ = {*DIAGONAL, "PhaseFlip", "PhaseDamping"}
-
-
-class UnsupportedCircuitError(InputError, qml.exceptions.DeviceError):
-    """The device does not cover this tape. It is PennyLane's `DeviceError` too."""
-
-
-def refuse(reason: str, other_device: str = LIGHTNING) -> NoReturn:
-    raise UnsupportedCircuitError(
-        f"{CLOSED_FORM} runs a few layers of ZZ rotations and single-qubit operations, and "
-        f"measures terms on a few wires; {reason}. "
-        f"Use a device such as {other_device} for that"
-    )
 
 
 class Layering:
@@ -72,8 +59,8 @@ class Layering:
             for part in respell_gates(operation.decomposition()):
                 self._read(part, name)
         else:
-            device = "default.mixed" if isinstance(operation, Channel) else LIGHTNING
-            refuse(f"it cannot run {name} on wires {operation.wires.tolist()[:8]}", device)
+            reason = f"it cannot run {name} on wires {operation.wires.tolist()[:8]}"
+            refuse(reason, is_noisy=isinstance(operation, Channel))
 
     def _start_at_zero(self, qubits: list[int]) -> None:
         """Put untouched qubits in |0⟩ by a Hadamard, because `Layers` starts from |+⟩."""

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
 
-from pl_bpsp._checks import check_callable, check_integer, check_kind, check_path
+from pl_bpsp._checks import check_callable, check_integer, check_kind, check_path, format_count
 from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.problem import Problem
+from pl_bpsp.sweeps.entries import make_entries
 from pl_bpsp.sweeps.log import Log, Row, open_log
 from pl_bpsp.sweeps.tasks import (
     Case,
     Task,
     check_sizes,
     draw_cases,
-    make_entry,
     make_tasks,
     name_cases,
     read_cases,
 )
 
+_EDITED_CODE = "which cannot tell whether you have edited its code since"
+_HIDDEN_FIELDS = "which knows neither its code nor the fields that it took for secrets"
 _NEW_DEFAULT = "training=mean-field"
 _OLD_DEFAULT_NOTICE = (
     "has rows of plain xqaoa, which were trained by Annealed. Mean-field rows are kept apart from "
@@ -68,8 +71,10 @@ def sweep(
 ) -> SweepSummary:
     """Run every method on every instance, one core to a task, and append a row for each to `out`.
 
-    Tasks that `out` already has are skipped, so the same call resumes. Local workers are new
-    processes: in a script, call this under ``if __name__ == "__main__":``.
+    Tasks that `out` already has are skipped, so the same call resumes. A method is known by its
+    class's name and its public fields, and not by its code, so a warning counts the reused rows of
+    your own methods. Local workers are new processes: in a script, call this under
+    ``if __name__ == "__main__":``.
 
     Args:
         methods: Method objects.
@@ -119,15 +124,14 @@ def sweep(
     if not sizes and not own and folder is None:
         raise InputError("a sweep needs instances: give sizes, a folder, or both")
     own += [] if folder is None else read_cases(folder, format, seed, out)
-    entries = [make_entry(method) for method in methods]
+    entries = make_entries(methods)
 
     def generate_tasks() -> Iterator[Task]:
         cases: Iterable[Case] = chain(own, draw_cases(sizes, count, seed))
         return (task for case in cases for task in make_tasks(case, entries))
 
     with open_log(out) as log:
-        keys = {task.key for task in generate_tasks()}
-        missing = keys - log.finished
+        missing, reused = _compare_with_log(generate_tasks(), log, out)
         total, failures = len(missing), []
         if missing and "xqaoa" in log.labels and any(_NEW_DEFAULT in e.label for e in entries):
             warnings.warn(f"{out} {_OLD_DEFAULT_NOTICE}", BPSPWarning, stacklevel=2)
@@ -138,7 +142,29 @@ def sweep(
             workers = min(workers or usable_cores(), total)
             with closing(dispatch_tasks(tasks, scheduler, workers)) as ends:
                 failures = _record(ends, log, total, progress)
-    return SweepSummary(total - len(failures), len(keys) - total, tuple(failures))
+    return SweepSummary(total - len(failures), reused, tuple(failures))
+
+
+def _compare_with_log(tasks: Iterator[Task], log: Log, out: FilePath) -> tuple[set[str], int]:
+    """Return the keys of the tasks to run, and count the others. Warn of those in doubt."""
+    missing, reused, doubts = set[str](), set[str](), Counter[tuple[str, str]]()
+    for task in tasks:
+        if (key := task.key) in reused:
+            continue
+        is_exact = key in log.finished
+        if not (is_exact or task.older_key in log.finished):
+            missing.add(key)
+            continue
+        reused.add(key)
+        if task.entry.runs_own_code:
+            doubts[task.entry.label, _EDITED_CODE if is_exact else _HIDDEN_FIELDS] += 1
+    for (label, doubt), count in doubts.items():
+        notice = (
+            f"reused {format_count(count, 'row')} of {label} from {out}, {doubt}. To run them "
+            "anew, use another log, or give the method a field such as version=2"
+        )
+        warnings.warn(notice, BPSPWarning, stacklevel=3)
+    return missing, len(reused)
 
 
 def _select_once(tasks: Iterator[Task], keys: set[str]) -> Iterator[Task]:

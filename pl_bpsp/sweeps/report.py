@@ -6,9 +6,9 @@ from operator import itemgetter
 from statistics import fmean, median, stdev
 from typing import Any
 
+from pl_bpsp.sweeps.entries import current_label
 from pl_bpsp.sweeps.log import Row, is_of_a_line
 from pl_bpsp.sweeps.paper import get_published_ratio
-from pl_bpsp.sweeps.tasks import current_label
 
 Groups = dict[str, dict[int, list[Row]]]
 

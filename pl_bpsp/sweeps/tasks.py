@@ -1,12 +1,9 @@
-"""Identify the tasks of a sweep, by a digest for resuming and a label for people, and run one."""
+"""Pair a sweep's instances with its methods as tasks, and run one task."""
 
-import hashlib
-import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import MISSING, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,72 +13,14 @@ from pl_bpsp.devices.secrets import scrub
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.tables import Choice
-from pl_bpsp.methods.protocol import Method, fingerprint, method_name, settings_of
-from pl_bpsp.methods.registry import METHODS
-from pl_bpsp.methods.shared_settings import CircuitSettings
 from pl_bpsp.methods.solving import solve
 from pl_bpsp.problem import MAX_MODELS, Instance, Problem
 from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.records.storage import choose_format, encode_headline
+from pl_bpsp.sweeps.entries import Entry, digest
 from pl_bpsp.sweeps.log import Row
 
-_LONGEST_VALUE = 40
 _EXTRAS = ("expectation", "lower_bound", "proven_optimal", "restart_swaps", "restart_energies")
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:24]
-
-
-def method_digest(method: Method) -> str:
-    """Digest a method's settings. Stored sweeps resume by this, so it must never change."""
-    identity = [method_name(type(method)), settings_of(method, fingerprint)]
-    return digest(json.dumps(identity, sort_keys=True).encode())
-
-
-def method_label(method: Method) -> str:
-    """Write the name and each setting that is not the default: ``xqaoa training=lbfgs``."""
-    usual = _usual_settings(method)
-    words = [method_name(type(method))]
-    for name, value in _flat_settings(method).items():
-        if _as_text(value) != _as_text(usual.get(name)):
-            words.append(f"{name}={_as_text(value)}")
-    return " ".join(words)
-
-
-def current_label(row: Row) -> str:
-    """Update a stored row's label. In older logs, XQAOA's default training is unnamed."""
-    name, *settings = row["label"].split(" ")
-    training = row["settings"].get("training")
-    if name == "xqaoa" and training and not any(s.startswith("training=") for s in settings):
-        settings.insert(0, f"training={training['name']}")
-    return " ".join([name, *settings])
-
-
-def _flat_settings(method: object) -> dict[str, Any]:
-    """List a method's settings beside those of its training, as the command line does."""
-    settings = settings_of(method, lambda value: f"<{fingerprint(value)[:6]}>")
-    if isinstance(method, CircuitSettings) and method.training:
-        training = settings.pop("training")
-        return {"training": training.pop("name"), **training, **settings}
-    return settings
-
-
-def _usual_settings(method: Method) -> dict[str, Any]:
-    """Return the defaults of a built-in method, given the training that it has."""
-    usual = _flat_settings(type(method)()) if type(method) in METHODS.values() else {}
-    if isinstance(method, CircuitSettings) and method.training:
-        if is_dataclass(method.training):
-            for field in fields(method.training):
-                usual[field.name] = None if field.default is MISSING else field.default
-        usual["training"] = None  # Defaults change between releases, so it is always named.
-        usual["restarts"] = replace(method, restarts=None).restarts
-    return usual
-
-
-def _as_text(value: object) -> str:
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    return text if len(text) <= _LONGEST_VALUE else f"<{digest(text.encode())[:6]}>"
 
 
 class Case(NamedTuple):
@@ -92,19 +31,22 @@ class Case(NamedTuple):
     seed: int
 
 
-class Entry(NamedTuple):
-    """A method, what people call it, and the digest of its settings."""
-
-    method: Method
-    label: str
-    digest: str
-
-
 class Task(NamedTuple):
-    key: str
     case: Case
     instance_digest: str
     entry: Entry
+
+    @property
+    def key(self) -> str:
+        """What the log knows it by."""
+        return self._find_key(self.entry.digest)
+
+    @property
+    def older_key(self) -> str | None:
+        return self.entry.older_digest and self._find_key(self.entry.older_digest)
+
+    def _find_key(self, method_digest: str) -> str:
+        return digest(f"{self.instance_digest} {method_digest} {self.case.seed}".encode())
 
 
 def draw_cases(sizes: Sequence[int], count: int, seed: int) -> Iterator[Case]:
@@ -150,14 +92,10 @@ def name_cases(instances: Sequence[Problem] | Mapping[str, Problem], seed: int) 
     ]
 
 
-def make_entry(method: Method) -> Entry:
-    return Entry(method, method_label(method), method_digest(method))
-
-
 def make_tasks(case: Case, entries: Sequence[Entry]) -> Iterator[Task]:
     content = _hash_instance(case.instance)
     for entry in entries:
-        yield Task(digest(f"{content} {entry.digest} {case.seed}".encode()), case, content, entry)
+        yield Task(case, content, entry)
 
 
 def run_task(task: Task) -> Row | str:

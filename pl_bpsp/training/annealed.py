@@ -12,6 +12,7 @@ from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Size
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
+from pl_bpsp.training.compiled_driver import drive_compiled
 from pl_bpsp.training.interface import Trained, Training, TrainingSetup, batch_threads
 
 # θ couples two spins' products and is stiffer than the mixer angles, so it moves more gently.
@@ -80,9 +81,9 @@ class Annealed(Training[Evaluator]):
         return (batch_threads(restarts, threads) + 1) * for_each_batch
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.annealers import anneal
+        from pl_bpsp.training.annealers import AnnealedSteps
 
-        return anneal(setup, run, *self._build_schedule(setup))
+        return drive_compiled(AnnealedSteps(setup, run, *self._build_schedule(setup)), setup, run)
 
     def _build_schedule(
         self, setup: TrainingSetup[Evaluator]

@@ -20,8 +20,8 @@ from pl_bpsp.problem.factors import Factors
 from pl_bpsp.problem.ising import term_coefficients, term_pairs
 from pl_bpsp.problem.kinds import sum_at_spins, typical_force
 from pl_bpsp.problem.layout import edge_gaps, line_layout
-from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.interface import Trained, TrainingSetup, split_steps, train_in_batches
+from pl_bpsp.records.solution import History
+from pl_bpsp.training.interface import Trained, TrainingSetup, restart_generator
 
 Advance = Callable[[Floats, Floats, Floats], Floats]
 """Takes a kernel's schedule, fields and history, and returns its rows of correlations."""
@@ -30,30 +30,49 @@ _SPREAD = 0.02
 _WORK_PER_CALL = 2_000_000  # About 50 ms.
 
 
-def anneal(
-    setup: TrainingSetup[Evaluator], run: Run, rules: Floats, fields: Floats
-) -> Iterator[Trained]:
-    annealer = annealer_for(setup)
-    stride = 1 if setup.callback else _WORK_PER_CALL // annealer.work_per_step
+class AnnealedSteps:
+    """The steps of `Annealed` on one circuit, with each step's `rules` and transverse field."""
 
-    def train(restarts: range, rng: np.random.Generator, share: float) -> Iterator[Trained]:
-        state, advance = annealer.begin(rng)
-        log = lanes.zeros(len(rules), 1 + rules.shape[1])
-        for steps in split_steps(len(rules), stride, run, share):
-            before = state.angles.copy() if setup.callback else state.angles
-            correlations = advance(rules[steps], fields[steps], log[steps])
-            if setup.callback:
-                for lane, restart in enumerate(restarts):
-                    cost, norm = (float(part[0]) for part in annealer.history(log[steps], lane))
-                    angles = annealer.angles(before, lane)
-                    setup.callback(Step(restart, steps.start, cost, norm, angles))
-        rows, correlations = state.angles, correlations[annealer.rows["gamma"]]
+    batch_size = lanes.WIDTH
+
+    def __init__(
+        self, setup: TrainingSetup[Evaluator], run: Run, rules: Floats, fields: Floats
+    ) -> None:
+        self.annealer, self.rules, self.fields, self._run = annealer_for(setup), rules, fields, run
+        self.n_steps, self.stride = len(rules), _WORK_PER_CALL // self.annealer.work_per_step
+        self.is_watched = setup.callback is not None
+
+    def init(self, restarts: range) -> "_Batch":
+        rng = restart_generator(self._run, restarts.start // self.batch_size)
+        return _Batch(self, len(restarts), rng)
+
+
+class _Batch:
+    def __init__(self, training: AnnealedSteps, size: int, rng: np.random.Generator) -> None:
+        self._training, self._annealer, self._size = training, training.annealer, size
+        self._state, self._advance = self._annealer.begin(rng)
+        self._log = lanes.zeros(training.n_steps, 1 + training.rules.shape[1])
+
+    def step(self, steps: slice) -> bool:
+        training = self._training
+        if training.is_watched:
+            self._before = self._state.angles.copy()
+        self._correlations = self._advance(
+            training.rules[steps], training.fields[steps], self._log[steps]
+        )
+        return False
+
+    def look(self, member: int, step: int) -> tuple[float, float, Angles]:
+        (cost,), (norm,) = self._annealer.history(self._log[step : step + 1], member)
+        return float(cost), float(norm), self._annealer.angles(self._before, member)
+
+    def finish(self) -> Iterator[Trained]:
+        annealer, rows, log = self._annealer, self._state.angles, self._log
+        correlations = self._correlations[annealer.rows["gamma"]]
         return (
             Trained(annealer.angles(rows, lane), annealer.history(log, lane), correlations[:, lane])
-            for lane in range(len(restarts))
+            for lane in range(self._size)
         )
-
-    return train_in_batches(setup, run, train)
 
 
 class Annealer(ABC):

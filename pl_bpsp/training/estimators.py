@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer, check_kind
 from pl_bpsp._device_names import LIGHTNING
+from pl_bpsp._precision import precision
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.costs import build_cost
-from pl_bpsp.analytic.interfaces import precision
 from pl_bpsp.ansatz.angles import (
     Angles,
     Ansatz,

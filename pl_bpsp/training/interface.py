@@ -1,9 +1,9 @@
-"""Define what a training is, what it is given and gives back, and how restarts share threads."""
+"""Define what a training is, what it is given and what it gives back."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -11,18 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import hyphenate
-from pl_bpsp._machine import machine_memory
-from pl_bpsp._run import Run, map_in_threads
-from pl_bpsp.analytic.deep import BYTES_PER_NUMBER
+from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.kernels import WIDTH
 from pl_bpsp.problem import Spins
 from pl_bpsp.records.solution import History, Step
+from pl_bpsp.settings import NamedSettings
 
 _Evaluator = TypeVar("_Evaluator", bound=Evaluator, covariant=True)
-Batch = Callable[[range, np.random.Generator, float], Iterable["Trained"]]
-"""Trains some restarts, given their generator and their share of the whole run."""
 
 
 class Trained(NamedTuple):
@@ -94,19 +91,12 @@ class TrainingSetup(Generic[_Evaluator]):
         return drawn._replace(**self.fixed_start)
 
 
-def usable_threads(setup: TrainingSetup[Evaluator], run: Run) -> int:
-    # Neither a user's callback nor a PennyLane device expects to be entered twice at once.
-    if setup.callback or not setup.evaluator.is_pure_jax:
-        return 1
-    return min(run.threads, max(1, machine_memory() // (BYTES_PER_NUMBER * setup.evaluator.work)))
-
-
 def restart_generator(run: Run, index: int) -> np.random.Generator:
     """Return a restart's own random stream, so that its result does not depend on the others."""
     return np.random.default_rng([run.seed, 2, index])
 
 
-class Training(ABC, Generic[_Evaluator]):
+class Training(NamedSettings, ABC, Generic[_Evaluator]):
     """A way to find angles. To write your own, subclass this and give it `train`.
 
     The class attributes say what it can train, and methods refuse anything else.
@@ -172,23 +162,3 @@ class Training(ABC, Generic[_Evaluator]):
 
 def batch_threads(restarts: int, threads: int) -> int:
     return min(threads, -(-restarts // WIDTH))
-
-
-def train_in_batches(setup: TrainingSetup[Evaluator], run: Run, train: Batch) -> Iterator[Trained]:
-    firsts = range(0, setup.restarts, WIDTH)
-
-    def one(first: int) -> Iterable[Trained]:
-        restarts = range(setup.restarts)[first : first + WIDTH]
-        return train(restarts, restart_generator(run, first // WIDTH), 1 / len(firsts))
-
-    threads = batch_threads(setup.restarts, usable_threads(setup, run))
-    for batch in map_in_threads(run, one, firsts, threads):
-        yield from batch
-
-
-def split_steps(n_steps: int, longest: int, run: Run, share: float) -> Iterator[slice]:
-    """Yield the steps of each kernel call. Between calls, report progress and notice Ctrl-C."""
-    length = max(1, min(longest, n_steps // 2))
-    for first in range(0, n_steps, length):
-        yield slice(first, first + length)
-        run.advance(share * min(length, n_steps - first) / n_steps)

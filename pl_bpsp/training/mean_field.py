@@ -11,6 +11,7 @@ from pl_bpsp.ansatz.arrays import as_numpy
 from pl_bpsp.ansatz.gates import MIXERS
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.problem import IsingModel
+from pl_bpsp.settings import is_left_out, left_out
 from pl_bpsp.training.interface import Trained, Training, TrainingSetup, batch_threads
 
 _WORTHWHILE_STEPS = 4000  # On a small model, more restarts then help more.
@@ -55,7 +56,7 @@ class MeanField(Training[Evaluator]):
     True
     """
 
-    steps: int = 1000
+    steps: int = left_out(1000)
 
     name: ClassVar[str] = "mean-field"
     circuits: ClassVar[tuple[str, ...]] = ("xqaoa",)
@@ -86,10 +87,10 @@ class MeanField(Training[Evaluator]):
         from pl_bpsp.training.product_states.choosing import choose_stepper
 
         kind, most = choose_stepper(model), max(_WORTHWHILE_STEPS, 10 * model.n_spins)
-        longest = min(most, _MOST_TIMED_STEPS) if self.steps == MeanField.steps else self.steps
+        longest = min(most, _MOST_TIMED_STEPS) if is_left_out(self.steps) else self.steps
         return longest, kind.group * kind.count_groups() * threads
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.product_states.loop import ProductTraining
+        from pl_bpsp.training.product_states.batches import ProductTraining
 
         return ProductTraining(setup, run, self.steps).train()

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real
 from pl_bpsp._run import Run
-from pl_bpsp.ansatz.angles import Size, groups_of
+from pl_bpsp.ansatz.angles import Angles, Size, groups_of
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
-from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup
+from pl_bpsp.training.stepwise_driver import Position, drive_stepwise
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-11, 3000
 _LEAST_SLOPE = 1e-12  # Below this a gradient is rounding, which a singular metric would blow up.
@@ -55,33 +55,46 @@ class NaturalGradient(Training[Evaluator]):
         return 5000 * sum(size)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.analytic.costs import build_cost
-        from pl_bpsp.analytic.reshaping import FlatView
+        return drive_stepwise(_NaturalSteps(self, setup), setup, run)
 
-        cost = build_cost(setup.evaluator.instance, setup.evaluator.ansatz)
-        for restart in range(setup.restarts):
-            angles = setup.start(restart_generator(run, restart))
-            metric, view = cost.metric_tensor(angles), FlatView(cost, angles)
-            is_free = [np.full(a.size, name in setup.free) for name, a in groups_of(angles).items()]
-            vector, free, rows = view.x0, np.flatnonzero(np.concatenate(is_free)), []
-            for step in range(self.steps + 1):
-                gradient = view.gradient(vector)[free]
-                rows.append((view(vector), float(np.linalg.norm(gradient))))
-                if setup.callback:
-                    setup.callback(Step(restart, step, *rows[-1], angles))
-                if step < self.steps:
-                    metric = cost.metric_tensor(angles) if step else metric
-                    vector[free] -= self.step_size * self._solve(metric[free][:, free], gradient)
-                    angles = view.angles(vector.copy())
-                    run.advance(1 / (self.steps * setup.restarts))
-            yield Trained(angles, History(*np.array(rows).T))
+
+class _NaturalSteps:
+    def __init__(self, training: NaturalGradient, setup: TrainingSetup[Evaluator]) -> None:
+        from pl_bpsp.analytic.costs import build_cost
+
+        self._training, self._free, self.n_steps = training, setup.free, training.steps
+        self._cost = build_cost(setup.evaluator.instance, setup.evaluator.ansatz)
+
+    def init(self, angles: Angles, rng: np.random.Generator) -> Position:
+        from pl_bpsp.analytic.flat_view import FlatView
+
+        self._view = FlatView(self._cost, angles)
+        is_free = [np.full(a.size, name in self._free) for name, a in groups_of(angles).items()]
+        self._entries = np.flatnonzero(np.concatenate(is_free))
+        return self._evaluate(self._view.x0)
+
+    def step(self, position: Position, is_last: bool) -> Position:
+        vector, gradient, metric = position.state
+        vector, entries = vector.copy(), self._entries
+        move = self._solve(metric[entries][:, entries], gradient)
+        vector[entries] -= self._training.step_size * move
+        return self._evaluate(vector, is_last)
+
+    def _evaluate(self, vector: NDArray[np.float64], is_last: bool = False) -> Position:
+        angles = self._view.angles(vector)
+        # The metric comes first, so that a circuit which has none is refused at once.
+        metric = None if is_last else self._cost.metric_tensor(angles)
+        gradient = self._view.gradient(vector)[self._entries]
+        figures = self._view(vector), float(np.linalg.norm(gradient))
+        return Position(angles, figures, (vector, gradient, metric))
 
     def _solve(self, metric: Any, gradient: NDArray[np.float64]) -> NDArray[np.float64]:
         """Solve for the step. Like the gradient, it has no part in the metric's null space."""
         from scipy import sparse
         from scipy.sparse.linalg import cg
 
-        matrix = metric + self.regularisation * sparse.eye_array(len(gradient))
+        regularisation = self._training.regularisation
+        matrix = metric + regularisation * sparse.eye_array(len(gradient))
         with np.errstate(all="ignore"):
             step, failed = cg(
                 matrix, gradient, rtol=_TOLERANCE, atol=_LEAST_SLOPE, maxiter=_MOST_ITERATIONS
@@ -89,6 +102,6 @@ class NaturalGradient(Training[Evaluator]):
         if failed or not np.isfinite(step).all():
             raise InputError(
                 "the metric is too close to singular for a natural gradient; raise regularisation "
-                f"from {self.regularisation:g}"
+                f"from {regularisation:g}"
             )
         return step

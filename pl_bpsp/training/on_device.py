@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product, starmap
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,8 @@ from pl_bpsp.ansatz.gates import Drive, GateAngles, drives
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.problem.ising import term_coefficients, term_pairs
 from pl_bpsp.records.samples import Samples, measure_correlations
-from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup
+from pl_bpsp.training.stepwise_driver import Position, drive_stepwise
 
 if TYPE_CHECKING:
     from pl_bpsp.circuits.shift_groups import ShiftGroups
@@ -61,28 +61,38 @@ class OnDevice(Training["Sampled"]):
         return setup.restarts * self.steps * self._circuits_per_step(setup)
 
     def train(self, setup: TrainingSetup[Sampled], run: Run) -> Iterator[Trained]:
+        return drive_stepwise(_AdamSteps(self, setup, run), setup, run)
+
+
+class _AdamSteps:
+    def __init__(self, training: OnDevice, setup: TrainingSetup[Sampled], run: Run) -> None:
         import optax
 
-        share = 1 / self.circuits_sent(setup)
+        self._training, self._setup, self._run = training, setup, run
+        self._adam, self.n_steps = optax.adam(training.step_size), training.steps
+        self._share_of_a_circuit = 1 / training.circuits_sent(setup)
 
-        def measure(circuits: Iterable[GateAngles]) -> Iterator[Samples]:
-            for shots in setup.evaluator.sample(circuits, self._keeps_edges(setup)):
-                run.advance(share)
-                yield shots
+    def init(self, angles: Angles, rng: np.random.Generator) -> Position:
+        self._setup.keep(angles)
+        state = self._adam.init({group: getattr(angles, group) for group in self._setup.free})
+        return self._estimate(angles, state, rng)
 
-        adam = optax.adam(self.step_size)
-        for restart in range(setup.restarts):
-            rng = restart_generator(run, restart)
-            setup.keep(angles := setup.start(rng))
-            state, rows = adam.init({group: getattr(angles, group) for group in setup.free}), []
-            for step in range(self.steps):
-                cost, gradient = self._estimate(setup, measure, angles, rng)
-                rows.append((cost, float(np.sqrt(sum(np.sum(g**2) for g in gradient.values())))))
-                if setup.callback:
-                    setup.callback(Step(restart, step, *rows[-1], angles))
-                moves, state = adam.update(gradient, state)
-                setup.keep(angles := _move_angles(angles, moves, 1))
-            yield Trained(angles, History(*np.array(rows).T))
+    def step(self, position: Position, is_last: bool) -> Position:
+        gradient, state, rng = position.state
+        moves, state = self._adam.update(gradient, state)
+        self._setup.keep(angles := _move_angles(position.angles, moves, 1))
+        return Position(angles, None) if is_last else self._estimate(angles, state, rng)
+
+    def _estimate(self, angles: Angles, state: Any, rng: np.random.Generator) -> Position:
+        cost, gradient = self._training._estimate(self._setup, self._measure, angles, rng)
+        norm = float(np.sqrt(sum(np.sum(slopes**2) for slopes in gradient.values())))
+        return Position(angles, (cost, norm), (gradient, state, rng))
+
+    def _measure(self, circuits: Iterable[GateAngles]) -> Iterator[Samples]:
+        keeps_edges = self._training._keeps_edges(self._setup)
+        for shots in self._setup.evaluator.sample(circuits, keeps_edges):
+            self._run.advance(self._share_of_a_circuit)
+            yield shots
 
 
 @dataclass(frozen=True)

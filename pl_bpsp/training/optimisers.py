@@ -4,29 +4,25 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
 
-import numpy as np
-
 from pl_bpsp._checks import check_integer, check_keywords, check_real, quote
 from pl_bpsp._run import Run
-from pl_bpsp.ansatz.angles import Angles, Ansatz, to_numpy_angles
+from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
-from pl_bpsp.records.solution import History, Step
-from pl_bpsp.training.interface import Trained, Training, TrainingSetup, restart_generator
+from pl_bpsp.training.compiled_driver import drive_compiled
+from pl_bpsp.training.interface import Trained, Training, TrainingSetup
+from pl_bpsp.training.stepwise_driver import drive_stepwise
 
 if TYPE_CHECKING:
-    import jax
     from optax import GradientTransformation
 
     from pl_bpsp.evaluators.objectives import Function
-    from pl_bpsp.training.descent import FlatCost, Point
-
-_USE_A_CLASS = "give a class, such as functools.partial(jaxopt.BFGS, maxiter=100)"
+    from pl_bpsp.training.jax_descent import Point
 
 
 @dataclass(frozen=True)
@@ -57,10 +53,10 @@ class LBFGS(Training[Evaluator]):
         check_real("tolerance", self.tolerance, zero=True)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.descent import descend
+        from pl_bpsp.training.jax_descent import Descent
 
         _import_jaxopt()  # Here, because silencing its warning is not safe among threads.
-        return descend(self, setup, run, in_any_layout=True)
+        return drive_compiled(Descent(self, setup, run, in_any_layout=True), setup, run)
 
     def _build_solver(self, function: Function, angles: Angles) -> tuple[Any, Any, Any]:
         """Return jaxopt's solver on a flat vector, that vector, and the way back to `Angles`."""
@@ -100,7 +96,7 @@ class LBFGS(Training[Evaluator]):
 
     def _make_point(self, angles: Angles, state: Any) -> Point:
         # A flat cost is no reason to stop: long plateaus often still end in a drop.
-        from pl_bpsp.training.descent import Point
+        from pl_bpsp.training.jax_descent import Point
 
         norm = (state.grad**2).sum() ** 0.5
         return Point(angles, state.value, norm, norm <= self.tolerance, state)
@@ -151,9 +147,9 @@ class Optax(Training[Evaluator]):
         check_integer("steps", self.steps, 1)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.descent import descend
+        from pl_bpsp.training.jax_descent import Descent
 
-        return descend(self, setup, run)
+        return drive_compiled(Descent(self, setup, run), setup, run)
 
     def init(self, function: Function, angles: Angles) -> Point:
         """Evaluate the function at the first angles, and set up the optimiser's state."""
@@ -177,7 +173,7 @@ def _evaluate(function: Function, angles: Angles, state: Any) -> Point:
     import jax
     import optax
 
-    from pl_bpsp.training.descent import Point
+    from pl_bpsp.training.jax_descent import Point
 
     value, gradient = jax.value_and_grad(function)(angles)
     return Point(
@@ -205,53 +201,15 @@ class Jaxopt(Training[Evaluator]):
         # Our costs and QNodes are what a user would have put there.
         origin = getattr(getattr(self.solver, "fun", None), "__module__", "pl_bpsp")
         if not origin.startswith("pl_bpsp"):
-            notice = f"the solver's own fun is replaced by the circuit's cost; {_USE_A_CLASS}"
+            from pl_bpsp.training.jaxopt_steps import USE_A_CLASS
+
+            notice = f"the solver's own fun is replaced by the circuit's cost; {USE_A_CLASS}"
             warnings.warn(notice, BPSPWarning, stacklevel=2)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        from pl_bpsp.training.descent import FlatCost, evaluate_flat
+        from pl_bpsp.training.jaxopt_steps import JaxoptSteps
 
-        objective = setup.evaluator.objective().cost
-        for restart in range(setup.restarts):
-            start = setup.start(restart_generator(run, restart))
-            cost, rows = FlatCost(objective, start, setup.free), []
-            for step, vector in enumerate(self._iterate(cost)):
-                value, gradient = evaluate_flat(cost, vector)
-                rows.append((float(value), float(np.linalg.norm(gradient))))
-                angles = to_numpy_angles(cost.angles(vector))
-                if setup.callback:
-                    setup.callback(Step(restart, step, *rows[-1], angles))
-                run.advance(0)  # Ctrl-C gets its turn.
-            run.advance(1 / setup.restarts)
-            yield Trained(angles, History(*np.array(rows).T))
-
-    def build_solver(self, cost: FlatCost) -> Any:
-        if isinstance(self.solver, type | partial):
-            return _call_solver(self.solver, fun=cost)
-        flags = [name for name in ("value_and_grad", "has_aux") if hasattr(self.solver, name)]
-        return _call_solver(replace, self.solver, fun=cost, **dict.fromkeys(flags, False))
-
-    def _iterate(self, cost: FlatCost) -> Iterator[jax.Array]:
-        from pl_bpsp.training.descent import call_compiled
-
-        solver = self.build_solver(cost)
-        yield (vector := cost.first_vector())
-        if not hasattr(solver, "update"):  # SciPy's solvers run in one piece.
-            yield _call_solver(solver.run, vector).params
-            return
-        state = _call_solver(call_compiled, self, "init_state", cost, vector)
-        for _ in range(solver.maxiter):
-            vector, state = _call_solver(call_compiled, self, "update", cost, vector, state)
-            yield vector
-            if state.error <= solver.tol:
-                return
-
-
-def _call_solver(function: Any, *arguments: Any, **keywords: Any) -> Any:
-    try:
-        return function(*arguments, **keywords)
-    except TypeError as error:
-        raise InputError(f"this solver needs more than a cost ({error}); {_USE_A_CLASS}") from error
+        return drive_stepwise(JaxoptSteps(self.solver, setup), setup, run)
 
 
 def as_training(value: object) -> Training[Evaluator]:

@@ -8,9 +8,9 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.formula import ModelFormula, layer_axes
-from pl_bpsp.analytic.products import ProductFormula
-from pl_bpsp.analytic.variance import compute_variance
+from pl_bpsp.analytic.one_layer.formula import ModelFormula, layer_axes
+from pl_bpsp.analytic.one_layer.products import ProductFormula
+from pl_bpsp.analytic.one_layer.variance import compute_variance
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Ansatz
 from pl_bpsp.problem import model_of
 from tests.support import (

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.formula import ModelFormula
+from pl_bpsp.analytic.one_layer.formula import ModelFormula
 from pl_bpsp.ansatz.angles import Ansatz
 from pl_bpsp.evaluators.exact import ClosedForm
 from tests.support import (
@@ -87,7 +87,7 @@ def test_gradients_along_a_lines_couplings(x64):
         cost(angles, couplings=[1.0])
 
 
-def test_the_rule_equals_autodiff_of_the_observables_at_high_degree(x64):
+def test_the_cost_equals_its_observables_and_the_plain_formula_at_high_degree(x64):
     graph = nx.compose(nx.complete_graph(40), nx.star_graph(300))
     pairs, rng = list(graph.edges), np.random.default_rng(0)
     model = bpsp.IsingModel.from_terms(301, pairs, rng.normal(size=len(pairs)), 0, np.ones(301))
@@ -100,7 +100,6 @@ def test_the_rule_equals_autodiff_of_the_observables_at_high_degree(x64):
         return zz @ model.couplings + z @ model.fields
 
     assert_close(jax.value_and_grad(cost)(angles), jax.value_and_grad(summed)(angles))
-    assert "custom_jvp" in str(jax.make_jaxpr(cost)(angles))
 
     theta = np.zeros((301, 301))
     theta[tuple(model.edges.T)] = angles.gamma[: len(pairs)] * model.weights
@@ -179,6 +178,32 @@ def test_stacked_costs_go_through_vmap(x64, problems):
     one_by_one = [jax.value_and_grad(cost)(at) for cost, at in zip(costs, points, strict=True)]
     assert_close(values, [value for value, _ in one_by_one])
     assert_close(gradients, bpsp.stack([gradient for _, gradient in one_by_one]))
+
+
+def test_batches_of_one_width_compile_once_and_lead_back_to_their_lines():
+    traces = []
+
+    @jax.jit
+    def slopes(costs, angles):
+        traces.append(costs.couplings.shape)
+        return jax.vmap(lambda cost, at: jax.grad(cost)(at))(costs, angles)
+
+    batches = [[bpsp.Instance.random(9, seed) for seed in seeds] for seeds in ((0, 1), (2, 2))]
+    assert len({max(len(line.ising().edges) for line in lines) for lines in batches}) == 2
+    for lines in batches:
+        points = [bpsp.random_angles(line, seed=0) for line in lines]
+        costs = bpsp.stack([bpsp.xqaoa_cost(line) for line in lines], width=18)
+        found = costs.unstack(slopes(costs, bpsp.stack(points, width=18)))
+        for k, line in enumerate(lines):
+            assert_close(found[k], jax.grad(bpsp.xqaoa_cost(line))(points[k]), 1e-5)
+            assert costs.edges[k][costs.mask[k]].tolist() == line.ising().edges.tolist()
+            assert (costs.edges[k][~costs.mask[k]] == -1).all()
+            assert costs.lines[k].ising().edges.tolist() == line.ising().edges.tolist()
+    assert traces == [(2, 18)]
+    with pytest.raises(bpsp.InputError, match="width must be a whole number from"):
+        bpsp.stack([bpsp.xqaoa_cost(PAPER)], width=2)
+    with pytest.raises(bpsp.InputError, match="first axis of 2 lines"):
+        costs.unstack(points[0])
 
 
 def test_what_cannot_be_stacked_is_refused():

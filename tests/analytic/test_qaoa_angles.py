@@ -4,7 +4,7 @@ import pennylane as qml
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.level_one import SearchedLevelOne, level_one
+from pl_bpsp.analytic.one_layer.best_angles import SearchedLevelOne, level_one
 from tests.support import MODELS, assert_close, every_spin_vector, size_of, state_vector_energy
 
 # From github.com/johnazariah/qaoa-xorsat.
@@ -129,3 +129,25 @@ def test_the_dense_kernel_equals_the_closed_form(x64, has_fields):
     coefficients = np.append(model.couplings, fields[model.field_spins])
     assert_close(model.offset + coefficients @ search.correlations(angles), cost(angles))
     assert np.abs(jax.tree.leaves(jax.grad(cost)(angles))).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        bpsp.qaoa_angles,
+        lambda model: bpsp.qaoa_angles(model, depth=2),
+        lambda model: bpsp.random_angles(model, seed=0),
+        lambda model: bpsp.solve(model, bpsp.RQAOA(cutoff=1)),
+        lambda model: bpsp.solve(model, bpsp.XQAOA(training=bpsp.LBFGS(1), restarts=1), seed=0),
+    ],
+)
+def test_weights_whose_angle_overflows_are_refused_with_the_remedy(call):
+    def triangle(weight):
+        return bpsp.IsingModel.from_terms(3, [(0, 1), (1, 2), (0, 2)], [weight, -weight, weight])
+
+    with pytest.raises(bpsp.InputError, match="multiply the model's weights"):
+        call(triangle(1e-310))
+    assert bpsp.qaoa_angles(triangle(2.0**-1000)).gamma * 2.0**-1000 == pytest.approx(
+        bpsp.qaoa_angles(triangle(1)).gamma, rel=1e-3
+    )
+    assert bpsp.solve(triangle(1e-310), seed=0).angles.gamma.tolist() == [0, 0, 0]

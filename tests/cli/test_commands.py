@@ -1,5 +1,7 @@
+import gzip
 import io
 import json
+import lzma
 import os
 import pty
 import select
@@ -202,3 +204,16 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_the_run(flags):
 def test_a_terminal_gets_colours_unless_no_color_is_set():
     assert b"48;5;166m" in on_a_terminal("solve --random 6 --method greedy")[1]
     assert b"48;5;166m" not in on_a_terminal("solve --random 6 --method greedy", NO_COLOR="1")[1]
+
+
+@pytest.mark.parametrize("format", ["qasm", "outcomes"])
+def test_a_stored_result_is_exported_however_it_arrives(cli, format, monkeypatch):
+    cli("solve", "--random", 4, "--method", "qaoa", "--save", "r.json")
+    text, plain = Path("r.json").read_text(), cli("export", "r.json", "--format", format)
+    Path("r.json.gz").write_bytes(gzip.compress(text.encode()))
+    Path("r.json.xz").write_bytes(lzma.compress(text.encode()))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    assert plain[0] == 0
+    for source in ("r.json.gz", "r.json.xz", "-"):
+        assert cli("export", source, "--format", format) == plain
+    assert bpsp.Result.load("r.json.gz") == bpsp.Result.load("r.json")

@@ -160,3 +160,19 @@ def test_anything_else_is_refused_with_the_reason(gates, measurement, shots, rea
         qml.execute(
             [qml.tape.QuantumScript(gates, [measurement], shots)], qml.device("bpsp.closedform")
         )
+
+
+@pytest.mark.parametrize("shots", [None, 10])
+@pytest.mark.parametrize(("n_wires", "advice"), [(4, "lightning.qubit"), (1000, "light_cones")])
+def test_a_refusal_gives_advice_that_works_at_the_circuits_width(n_wires, advice, shots):
+    def circuit():
+        for wire in range(n_wires):
+            qml.X(wire)
+        qml.CNOT([0, 1])
+        return qml.expval(qml.Z(1))
+
+    with pytest.raises(bpsp.UnsupportedCircuitError, match=advice) as caught:
+        qml.set_shots(qml.QNode(circuit, qml.device("bpsp.closedform")), shots)()
+    assert ("lightning.qubit" in str(caught.value)) == (n_wires == 4)
+    qnode = qml.QNode(circuit, qml.device("lightning.qubit"))
+    assert (bpsp.light_cones(qnode) if advice == "light_cones" else qnode)() == pytest.approx(1)

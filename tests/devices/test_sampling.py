@@ -99,7 +99,7 @@ def test_a_seed_fixes_every_kind_of_result():
 def test_shots_that_are_off_are_announced(monkeypatch):
     run_program = sampler._run_program
     monkeypatch.setattr(
-        shots, "_run_program", lambda p, theta, *rest: run_program(p, theta / 2, *rest)
+        sampler, "_run_program", lambda p, theta, *rest: run_program(p, theta / 2, *rest)
     )
     with pytest.warns(bpsp.BPSPWarning, match="approximate shots are off.*by up to 0"):
         bpsp.solve(bpsp.Instance.random(60, seed=0), bpsp.QAOA(**TREE), seed=0)

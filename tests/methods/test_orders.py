@@ -175,3 +175,20 @@ def test_yesterdays_cars_stay_painted_though_they_broke_the_limit(method, tmp_pa
     assert plan.swaps == swaps_by_hand(day, plan.colours)
     plan.save(tmp_path / "plan.json")
     assert bpsp.Result.load(tmp_path / "plan.json").instance.fixed == 11
+
+
+def test_the_progress_of_exchanges_follows_their_rounds():
+    events = []
+    method = bpsp.XQAOA(
+        training=bpsp.MeanField(5),
+        restarts=1,
+        device="lightning.qubit",
+        shots=10,
+        callback=lambda step: events.append("round") if step.step == 0 else None,
+    )
+    exchange = bpsp.Exchange(method, rounds=4, max_qubits=4)
+    bpsp.solve(bpsp.Orders.random(40, 3, seed=0), exchange, seed=0, progress=events.append)
+    # The first training is that of the dry run, which checks the budget.
+    at_starts = [events[k - 1] for k, event in enumerate(events) if event == "round"][1:]
+    assert at_starts == pytest.approx([0, 0.25, 0.5, 0.75])
+    assert any(0 < event < 0.25 for event in events if event != "round")

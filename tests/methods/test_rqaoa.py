@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pl_bpsp as bpsp
-from pl_bpsp.analytic.formula import ModelFormula
+from pl_bpsp.analytic.one_layer.formula import ModelFormula
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ
 from pl_bpsp.kernels.one_layer.counted_qaoa import CountedLevelOne
 from tests.support import assert_close, optimum, random_model

@@ -29,6 +29,13 @@ def test_a_copy_pays_for_the_restarts_that_the_user_chose_and_no_others():
     assert bpsp.dry_run(PAPER, replace(bpsp.XQAOA(restarts=32), **ON_DEVICE)).shots == 12_801_000
 
 
+def test_a_default_that_is_handed_to_another_method_counts_as_chosen():
+    usual = bpsp.XQAOA()
+    assert bpsp.XQAOA(training=bpsp.LBFGS(), restarts=usual.restarts).restarts == 32
+    with pytest.raises(bpsp.InputError, match="at depth 1 only"):
+        bpsp.XQAOA(training=usual.training, depth=2)
+
+
 def test_the_gradients_norm_is_in_the_models_unit():
     def train(scale):
         steps, model = [], random_model(6, 9, scale=scale)

@@ -1,3 +1,5 @@
+import copy
+import dataclasses
 from dataclasses import replace
 from pathlib import Path
 
@@ -86,3 +88,9 @@ def test_the_picture_has_every_qubit_and_marks_those_in_use(chip):
     assert len(ax.collections[1].get_offsets()) == chip.n_qubits
     assert len(drawn["in use"].get_offsets()) == len(seen.usage.physical_qubits)
     assert chip.couplers is None or len(drawn["dead coupler"].get_segments()) == 7
+
+
+def test_a_processor_is_a_plain_dataclass():
+    chip = bpsp.Processor(3, [(0, 1), (1, 2)], two_qubit_error=[0.01, 0.02], name="small")
+    assert bpsp.Processor(**dataclasses.asdict(chip)) == chip == copy.deepcopy(chip)
+    assert dataclasses.replace(chip, name="other").name == "other"

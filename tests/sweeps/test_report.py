@@ -8,14 +8,15 @@ from scipy import stats
 
 import pl_bpsp as bpsp
 from pl_bpsp.records.storage import dumps
+from pl_bpsp.sweeps.entries import make_entries
 from pl_bpsp.sweeps.figures import _draw_figures
 from pl_bpsp.sweeps.report import grouped
-from pl_bpsp.sweeps.tasks import draw_cases, make_entry, make_tasks, run_task
+from pl_bpsp.sweeps.tasks import draw_cases, make_tasks, run_task
 from tests.support import MODELS, PAPER, ground_energy
 
 
 def write_log(methods, sizes):
-    entries = [make_entry(method) for method in methods]
+    entries = make_entries(methods)
     rows = [
         run_task(task) for case in draw_cases(sizes, 4, 0) for task in make_tasks(case, entries)
     ]
@@ -73,7 +74,7 @@ def test_labels_name_what_differs_from_the_default():
         bpsp.XQAOA(training=bpsp.LBFGS(), restarts=32),
         bpsp.XQAOA(training=bpsp.Annealed(steps=5), freeze="gamma"),
     ]
-    assert [make_entry(method).label for method in methods] == [
+    assert [entry.label for entry in make_entries(methods)] == [
         "xqaoa training=mean-field",
         "xqaoa training=lbfgs",
         "xqaoa training=lbfgs restarts=32",
@@ -82,7 +83,9 @@ def test_labels_name_what_differs_from_the_default():
 
 
 def test_optimisers_that_differ_only_inside_are_different_tasks():
-    digests = [make_entry(bpsp.XQAOA(training=optax.adam(rate))).digest for rate in (0.1, 0.1, 0.2)]
+    digests = [
+        make_entries([bpsp.XQAOA(training=optax.adam(rate))])[0].digest for rate in (0.1, 0.1, 0.2)
+    ]
     assert digests[0] == digests[1] != digests[2]
 
 

@@ -197,6 +197,18 @@ def test_a_limit_keeps_to_given_steps_and_restarts_and_needs_this_training():
             bpsp.XQAOA(time_limit=1, **other)
 
 
+def test_a_count_that_equals_its_default_caps_a_time_limit_too(clock):
+    def steps(training):
+        method = bpsp.XQAOA(training=training, restarts=32, time_limit=10**4)
+        return bpsp.solve(LINE, method, seed=0).settings["training"]["steps"]
+
+    assert steps(bpsp.MeanField(1000)) == 1000 < steps(bpsp.MeanField())
+    day = bpsp.Orders.random(150, 15, 4, batch_limit=8, seed=1)
+    method = bpsp.LocalSearch(sweeps=10_000, restarts=2, time_limit=10**6)
+    settings = bpsp.solve(day, method, seed=0, threads=1).settings
+    assert (settings["sweeps"], settings["restarts"]) == (10_000, 2)
+
+
 def test_a_sweep_gives_a_bare_time_limit_to_exact_alone(cli):
     methods = "exact,xqaoa,xqaoa:time-limit=0.1"
     flags = f"--sizes 6 --instances 1 --methods {methods} --time-limit 7 --workers 1 --out r.jsonl"

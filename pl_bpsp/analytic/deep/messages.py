@@ -21,9 +21,11 @@ from jax import Array
 from numpy.typing import NDArray
 from scipy.linalg import hadamard
 
-from pl_bpsp.analytic.deep.layers import READINGS, Layers, as_complex, pull_back_readings
-from pl_bpsp.analytic.formula import RowProducts, append_row
-from pl_bpsp.analytic.layer import call_unfused
+from pl_bpsp.analytic.layers import Layers
+from pl_bpsp.analytic.one_layer.formula import RowProducts, append_row
+from pl_bpsp.analytic.xla import call_unfused
+from pl_bpsp.noise.pull_back import READINGS, pull_back
+from pl_bpsp.noise.superoperators import as_complex
 from pl_bpsp.problem.adjacency import Indices
 
 _LAYERS_AT_ONCE = 3
@@ -110,7 +112,7 @@ class Messages(NamedTuple):
                 weights = _extend_paths(weights, steps[layer - 1])
             beliefs = level.sum_rows(_close_paths(weights, trace), incoming)
             incoming = _cross_edges(beliefs, spectra[: layer + 1, level.edges])
-        measured = _close_paths(weights, pull_back_readings(steps[-1], self.paulis))
+        measured = _close_paths(weights, pull_back(steps[-1], self.paulis))
         weights = measured.reshape(-1, weights.shape[1])
         near = _cross_edges(self.near.sum_rows(weights, incoming), spectra[:, self.near.edges])
         values = jnp.sum(near * self.far.sum_rows(weights, incoming), axis=1).real

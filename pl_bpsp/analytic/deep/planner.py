@@ -13,23 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_bpsp.analytic.deep.cycles import Cone, cyclic_pairs
-from pl_bpsp.analytic.deep.layers import PauliTerms
 from pl_bpsp.analytic.deep.messages import Level, Messages, effective_rows
-from pl_bpsp.analytic.formula import RowProducts
-from pl_bpsp.errors import InputError
+from pl_bpsp.analytic.layers import PauliTerms
+from pl_bpsp.analytic.one_layer.formula import RowProducts
+from pl_bpsp.errors import UnaffordableError
 from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
 from pl_bpsp.problem.factors import Rows
 
 LARGEST_SUM = 2**21
 """Numbers in the rows of one spin of one cone. No line comes near this at depth 2."""
-
-
-class UnaffordableError(InputError):
-    """The tables would be too large. If `is_for_cycles`, the tree approximation might still fit."""
-
-    def __init__(self, message: str, is_for_cycles: bool = False) -> None:
-        super().__init__(message)
-        self.is_for_cycles = is_for_cycles
 
 
 class _LevelDraft:

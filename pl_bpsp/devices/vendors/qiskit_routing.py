@@ -14,10 +14,10 @@ from qiskit.transpiler import TranspilerError
 
 from pl_bpsp.devices.compiled import Compiled, read_gates
 from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.noise.noisy_circuit import NativeGate, add_errors
+from pl_bpsp.noise.propagation import estimate_terms
 from pl_bpsp.processors.calibrations import read_qiskit_target
-from pl_bpsp.processors.noisy_circuit import NativeGate, add_errors
 from pl_bpsp.processors.processor import Processor, find_couplers
-from pl_bpsp.processors.propagation import estimate_terms
 from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates
 from pl_bpsp.records.usage import Usage
 

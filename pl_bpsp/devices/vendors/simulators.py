@@ -55,8 +55,10 @@ class OwnSampler(Vendor):
     """Adapts ``bpsp.closedform``, so that a dry run refuses the circuits that it cannot sample."""
 
     def compile_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> None:
+        from pl_bpsp.simulator.refusals import explain_refusals
         from pl_bpsp.simulator.sampled_measurements import build_sampler
 
         if use.shots:
             approximation = getattr(use.device, "approximation", use.options.get("approximation"))
-            build_sampler(gates, list(range(use.n_wires)), {}, approximation)
+            with explain_refusals(use.n_wires):
+                build_sampler(gates, list(range(use.n_wires)), {}, approximation)

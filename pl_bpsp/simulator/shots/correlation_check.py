@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.analytic.formula import PairFormula
+from pl_bpsp.analytic.one_layer.formula import PairFormula
 from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.factors import Factors

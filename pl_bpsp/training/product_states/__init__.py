@@ -1,1 +1,1 @@
-"""Train product states for `MeanField`: three kinds of step, and the loop that takes them."""
+"""Train product states for `MeanField`: three kinds of step, and the batches that take them."""

@@ -1,4 +1,4 @@
-"""Define what every kind of step offers to the loop of the training."""
+"""Define what every kind of step offers to a batch of restarts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -1,0 +1,1 @@
+"""Evaluate a circuit of one layer in closed form."""

@@ -1,0 +1,62 @@
+"""Refuse a circuit that ``bpsp.closedform`` cannot run, with advice that suits its width."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import pennylane as qml
+
+from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
+from pl_bpsp.circuits.templates import WIDEST_STATE_VECTOR
+from pl_bpsp.errors import InputError
+
+
+class UnsupportedCircuitError(InputError, qml.exceptions.DeviceError):
+    """``bpsp.closedform`` cannot run this circuit. It is PennyLane's ``DeviceError`` too.
+
+    The message names the gate or the measurement. A narrow circuit runs on another simulator. A
+    wide one needs `light_cones`, or a quantum processor.
+
+    >>> import pennylane as qml, pl_bpsp as bpsp
+    >>> @qml.qnode(qml.device("bpsp.closedform"))
+    ... def circuit():
+    ...     qml.CNOT([0, 1])
+    ...     return qml.expval(qml.Z(1))
+    >>> try:
+    ...     value = circuit()
+    ... except bpsp.UnsupportedCircuitError:
+    ...     value = qml.QNode(circuit.func, qml.device("lightning.qubit"))()
+    """
+
+
+class _RefusalError(Exception):
+    """Carries the reason up to `explain_refusals`, which knows the circuit's width."""
+
+
+def refuse(reason: str, is_noisy: bool = False) -> NoReturn:
+    """Give up on a circuit, inside `explain_refusals`."""
+    raise _RefusalError(reason, is_noisy)
+
+
+@contextmanager
+def explain_refusals(n_wires: int) -> Iterator[None]:
+    """Turn a refusal of a circuit on so many wires into an `UnsupportedCircuitError`."""
+    try:
+        yield
+    except _RefusalError as refusal:
+        reason, is_noisy = refusal.args
+        raise UnsupportedCircuitError(
+            f"{CLOSED_FORM} runs a few layers of ZZ rotations and single-qubit operations, and "
+            f"measures terms on a few wires; {reason}. {_advise(n_wires, is_noisy)}"
+        ) from None
+
+
+def _advise(n_wires: int, is_noisy: bool) -> str:
+    widest = WIDEST_STATE_VECTOR // 2 if is_noisy else WIDEST_STATE_VECTOR
+    if n_wires <= widest:
+        return f"Use a device such as {'default.mixed' if is_noisy else LIGHTNING} for that"
+    return (
+        f"The whole state of {n_wires:,} wires is out of a simulator's reach, so change the "
+        "circuit, take expectations of small terms through light_cones, use a quantum "
+        f"processor, or simulate at most {widest} wires"
+    )

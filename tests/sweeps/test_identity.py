@@ -1,0 +1,71 @@
+"""Which methods a sweep takes for the same, and what it says when it reuses rows."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pl_bpsp as bpsp
+from pl_bpsp.cli.method_flags import split_methods
+from pl_bpsp.sweeps.entries import make_entries
+from tests.own_methods import Remote, Sorted, Untrained
+
+ONE_LINE = {"sizes": [6], "instances": 1, "workers": 1}
+
+
+def test_methods_that_differ_in_what_looks_like_a_secret_get_rows_of_their_own(tmp_path):
+    # The stored row of `Sorted` could be either's, so neither takes it.
+    log = shutil.copy(Path(__file__).parents[1] / "stored" / "resumable-3.jsonl", tmp_path)
+    methods = [Sorted("name"), Sorted("length")]
+    assert bpsp.sweep(methods, log, **ONE_LINE).ran == 2
+    assert len({row["label"] for row in bpsp.read_sweep(log)[-2:]}) == 2
+    assert "length" not in Path(log).read_text()
+    with pytest.warns(bpsp.BPSPWarning, match="reused 1 row of sorted .* edited .* another log"):
+        assert bpsp.sweep(methods[:1], log, **ONE_LINE).skipped == 1
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [Sorted("key=abcdefg"), Sorted("key=hijklmn")],
+        [Sorted({"instance": "a"}), Sorted({"instance": "b"})],
+        [bpsp.XQAOA(training=Untrained(session)) for session in ("short", "long")],
+        [bpsp.XQAOA(time_limit=1), bpsp.XQAOA(time_limit=1, training=bpsp.MeanField(1000))],
+        [bpsp.XQAOA(time_limit=1), bpsp.XQAOA(time_limit=1, restarts=32)],
+    ],
+)
+def test_methods_that_run_differently_have_two_digests_and_two_labels(pair):
+    first, second = make_entries(pair)
+    assert first.label != second.label
+
+
+def test_a_new_credential_makes_no_new_method():
+    logins = [{"token": token, "instance": token} for token in ("first-one", "second-one")]
+    assert len(make_entries([bpsp.QAOA(device_options=login) for login in logins])) == 1
+    with pytest.warns(bpsp.BPSPWarning, match="only the first runs"):
+        (entry,) = make_entries([Remote("first-one"), Remote("second-one")])
+    assert entry.label == "remote api_key=<hidden> size=1"
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        ["xqaoa:mixer=xy:freeze=gamma,beta", "greedy"],
+        ["xqaoa:field=1.4,0", "xqaoa:mixer=xy:freeze=beta,alpha:steps=5"],
+        ["qaoa:noise={'readout':0.1,'damping':0.1}:steps=1", "qaoa:depth=2", "gredy"],
+    ],
+)
+def test_a_comma_inside_a_value_starts_no_method(methods):
+    assert split_methods(",".join(methods)) == methods
+
+
+def test_the_command_takes_values_with_commas_and_says_how_to_run_anew(cli):
+    methods = "xqaoa:mixer=xy:freeze=gamma,beta,qaoa:noise={'readout':0.1,'damping':0.2}:steps=1"
+    flags = f"--sizes 6 --instances 1 --workers 1 --out runs.jsonl --methods {methods}".split()
+    assert cli("sweep", *flags)[0] == 0
+    settings = {row["method"]: row["settings"] for row in bpsp.read_sweep("runs.jsonl")}
+    assert settings["xqaoa"]["freeze"] == ["beta", "gamma"]
+    assert settings["qaoa"]["noise"] == {"readout": 0.1, "damping": 0.2}
+    messages = cli("sweep", *flags)[2]
+    assert "2 were already in" in messages
+    assert "another --out" in messages
