@@ -74,8 +74,14 @@ def test_the_derivative_is_a_custom_rule_in_pure_jax():
 def test_other_backends_get_the_same_value_without_the_cpu_trick(x64, monkeypatch):
     angles = bpsp.random_angles(PAPER, seed=0)
     on_cpu = jax.value_and_grad(bpsp.xqaoa_cost(PAPER))(angles)
+    assert "optimization_barrier" in str(jax.make_jaxpr(bpsp.xqaoa_cost(PAPER))(angles))
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert_close(jax.value_and_grad(bpsp.xqaoa_cost(PAPER))(angles), on_cpu)
+    jax.clear_caches()  # Or else the code for the CPU would run again.
+    try:
+        assert "optimization_barrier" not in str(jax.make_jaxpr(bpsp.xqaoa_cost(PAPER))(angles))
+        assert_close(jax.value_and_grad(bpsp.xqaoa_cost(PAPER))(angles), on_cpu)
+    finally:
+        jax.clear_caches()
 
 
 def test_a_hessian_vector_product_holds_no_square_array():

@@ -79,11 +79,17 @@ def by_hand(name, interface):
         return error
 
 
+def opening(error):
+    """A message's first words. Later ones may name a shape or an address."""
+    return str(error).split()[:4]
+
+
 def assert_equal_or_refused(ours, expected, may_refuse, tolerance=1e-7):
     try:
         actual = ours()
     except Exception as error:
-        if isinstance(expected, Exception):
+        # PennyLane's own failure excuses only the same failure.
+        if type(error) is type(expected) and opening(error) == opening(expected):
             return
         if not may_refuse:
             raise
