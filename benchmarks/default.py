@@ -19,21 +19,26 @@ BEATEN_SINCE = {"G70": 9595, "G72": 7008, "G77": 9940, "G81": 14060}
 
 
 def first_use():
-    def seconds(training):
-        code = f"import pl_bpsp as b; b.solve(b.Instance.random(100), b.XQAOA(training={training}))"
+    def seconds(method, problem="b.Instance.random(100)"):
+        code = f"import pl_bpsp as b; b.solve({problem}, b.{method})"
         with tempfile.TemporaryDirectory() as empty:
             started = time.perf_counter()
             subprocess.check_call(
                 [sys.executable, "-c", code], env=environ | {"NUMBA_CACHE_DIR": empty}
             )
-            return time.perf_counter() - started
+            taken = time.perf_counter() - started
+        print(f"    first use of {method} on {problem}: {taken:.1f} s")
+        return taken
 
-    default, annealed = seconds("None"), seconds("b.Annealed()")
-    verdict(
-        f"first use, {default:.1f} s against Annealed's {annealed:.1f} s",
-        default / annealed,
-        high=0.5,
-    )
+    default, annealed = seconds("XQAOA()"), seconds("XQAOA(training=b.Annealed())")
+    verdict("the default's first use against Annealed's", default / annealed, high=0.5)
+    verdict("RQAOA's against the default's", seconds("RQAOA()") / default, high=2)
+    for method in ("Greedy()", "GoemansWilliamson()", "XQAOA(training=b.LBFGS(), restarts=1)"):
+        seconds(method)
+    seconds("XQAOA()", "b.Instance.random(1000)")
+    seconds("QAOA()", "b.Instance.random(10)")
+    seconds("QAOA(device='bpsp.closedform')", "b.Instance.random(10)")
+    seconds("LocalSearch()", "b.Orders.random(100, 5)")
 
 
 def short_lines():

@@ -87,7 +87,7 @@ def judge(points, peer, longest):
         verdict(f"times sooner at the ratio of {sweeps:,} sweeps", speed_up, low=4)
     seconds, ratio = points[DEFAULT]
     verdict("the default's ratio less that of 10,000 sweeps", ratio - peer[10_000][1], high=0)
-    verdict("its time against theirs", seconds / peer[10_000][0], high=0.25)
+    verdict("its time against theirs", seconds / peer[10_000][0], high=0.2)
     in_time = [ratio for seconds, ratio in points.values() if seconds <= longest]
     verdict(f"ratio within the {longest:.1f} s of 300,000 sweeps", min(in_time), high=0.2665)
 

@@ -30,11 +30,11 @@ def machine_memory() -> int:
     """Return the usable bytes: the least of the machine's, its cgroups' and what ulimit leaves."""
     limits = [_physical_memory()]
     if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        used = process.memory_info()
-        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
-            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                limits.append(max(0, limit - taken))
+        import resource  # Windows has none.
+
+        for kind, use in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(0, limit - getattr(psutil.Process().memory_info(), use)))
     return min(limits)
 
 

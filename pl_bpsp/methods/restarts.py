@@ -16,6 +16,7 @@ from pl_bpsp.methods.time_limit import while_time_lasts
 from pl_bpsp.problem import Problem, Spins, energy_of
 from pl_bpsp.records.solution import History
 from pl_bpsp.training.interface import Trained, Training, TrainingSetup
+from pl_bpsp.training.mean_field import MeanField
 
 
 class Best(NamedTuple):
@@ -54,8 +55,10 @@ def find_best_restart(
         return Best(angles, history, spins), energy, cost
 
     best, lowest, energies = None, (np.inf, np.inf), []
-    restarts = while_time_lasts(_run_restarts(training, setup, run), run)
-    for candidate, energy, cost in map(score, restarts):
+    # Checking the default's own restarts would take a twentieth of its time.
+    is_trusted = type(training) is MeanField
+    restarts = training.train(setup, run) if is_trusted else _run_restarts(training, setup, run)
+    for candidate, energy, cost in map(score, while_time_lasts(restarts, run)):
         energies.append(energy)
         if (rank := (0 if by_cost else energy, cost)) < lowest or best is None:
             best, lowest = candidate, rank

@@ -177,7 +177,9 @@ class Instance:
 
     def swaps(self, spins: ArrayLike) -> Any:
         """The number of colour changes: an int, or an array for spins of shape (..., n)."""
-        return count_swaps(self.colouring(spins))
+        # In bytes, since a training counts the swaps of every restart.
+        signs = as_signs("spins", spins, self.n_models).astype(np.int8)
+        return count_swaps(signs.take(self.models, axis=-1) * self._signs)
 
     def ising(self) -> IsingModel:
         """The Ising model whose energy is the swap count."""

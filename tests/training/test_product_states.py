@@ -30,13 +30,24 @@ def torus(side, seed=0):
     return bpsp.IsingModel.from_graph(graph)
 
 
+RING = bpsp.IsingModel.from_graph(nx.circulant_graph(201, [1, 2]))  # Its next spin is a neighbour.
 HUBS = bpsp.IsingModel.from_graph(nx.barabasi_albert_graph(200, 3, seed=0))
 KNAPSACK = bpsp.IsingModel.from_bqm(penalty_models.knapsack(160, np.random.default_rng(0)))
 
 
+@pytest.fixture(params=[32, 64])
+def byte_lanes(request, monkeypatch):
+    monkeypatch.setattr(gliding_in_bytes, "count_byte_lanes", lambda: request.param)
+
+
+@pytest.mark.usefixtures("byte_lanes")
 @pytest.mark.parametrize(
     ("problem", "kind"),
-    [(LINE, GlidingInBytes), (torus(14), GlidingInBytes), (HUBS, Gliding), (KNAPSACK, Flipping)],
+    [
+        *itertools.product([LINE, torus(14), RING], [GlidingInBytes]),
+        (HUBS, Gliding),
+        (KNAPSACK, Flipping),
+    ],
 )
 def test_each_kind_of_step_reports_the_true_cost_of_its_angles(problem, kind):
     model, steps = problem.ising() if problem is LINE else problem, []
@@ -53,7 +64,7 @@ def test_each_kind_of_step_reports_the_true_cost_of_its_angles(problem, kind):
     assert result.expectation == pytest.approx(result.energy) == result.history.cost[-1]
 
 
-def test_a_step_in_bytes_follows_its_formula_and_logs_the_gradient():
+def test_a_step_in_bytes_follows_its_formula_and_logs_the_gradient(byte_lanes):
     model = LINE.ising()
     start = np.random.default_rng(0).integers(-ONE, ONE + 1, model.n_spins)
     stepper = GlidingInBytes(model, start / ONE, 1, is_warm=False)
@@ -76,7 +87,7 @@ def test_a_step_in_bytes_follows_its_formula_and_logs_the_gradient():
 
 
 @pytest.mark.parametrize("start", [0, 1])
-def test_the_log_in_bytes_holds_the_largest_changes_and_slopes(start):
+def test_the_log_in_bytes_holds_the_largest_changes_and_slopes(start, byte_lanes):
     """The first 128 spins each meet the full force of the others, which are up."""
     ring = np.arange(128)[:, None]
     others = 128 + (ring + np.arange(4)) % 128
@@ -91,12 +102,17 @@ def test_the_log_in_bytes_holds_the_largest_changes_and_slopes(start):
     assert_close(norms[0], np.full(32, (1 - start) * 8 * 128**0.5), 0.05)
 
 
-def test_no_restart_depends_on_the_threads_or_the_width_of_the_registers(monkeypatch):
+@pytest.mark.parametrize("problem", [LINE.ising(), torus(15), RING], ids=["line", "torus", "ring"])
+def test_no_restart_depends_on_the_threads_or_the_width_of_the_registers(problem, monkeypatch):
+    """LLVM splits a vector that is too wide for the CPU, so every machine runs both widths.
+
+    With 64 lanes, a batch of 64 restarts takes one spin at a time, and the last batch takes two.
+    """
     method, found = bpsp.XQAOA(training=bpsp.MeanField(30), restarts=150), []
     for lanes, threads in ((32, 1), (64, 1), (64, 2)):
         monkeypatch.setattr(gliding_in_bytes, "count_byte_lanes", lambda lanes=lanes: lanes)
-        result = bpsp.solve(LINE, method, seed=0, threads=threads)
-        found.append((result.restart_swaps.tolist(), result.history.cost.tolist()))
+        result = bpsp.solve(problem, method, seed=0, threads=threads)
+        found.append((result.restart_energies.tolist(), np.array(result.history).tolist()))
     assert found[0] == found[1] == found[2]
 
 

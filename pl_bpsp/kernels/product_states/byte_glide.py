@@ -2,6 +2,9 @@
 
 A spin has at most four links of weight ±1, so its force is a sum of four bytes. The rate is
 absorbed in the units, the pull and the gain are both 2, and the momentum is 7/8.
+
+If the restarts fill only half of a vector, it takes two spins at once. They are never neighbours,
+so the result is the same.
 """
 
 from typing import NamedTuple
@@ -15,16 +18,19 @@ from pl_bpsp.kernels.simd.byte_lanes import (
     Bytes,
     Rows,
     add_floats,
+    count_rows,
+    gather_rows,
     join,
     limit,
-    load_by_quarters,
+    load_rows,
     minus,
     multiply_bytes,
     multiply_high,
     shift_unsigned,
     split,
+    store_rows,
 )
-from pl_bpsp.kernels.simd.lanes import Floats, Lanes, load, prefetch, store, where_equal, where_less
+from pl_bpsp.kernels.simd.lanes import Floats, Lanes, load, prefetch, where_equal, where_less
 from pl_bpsp.kernels.simd.random_table import NOISE_ROWS, start_walk
 from pl_bpsp.problem.adjacency import Indices
 
@@ -35,8 +41,9 @@ _SQUARES_FACTOR = 224
 SQUARES_UNIT = 65536 / _SQUARES_FACTOR
 _FIRST, _LATER, _QUIET = range(3)  # The kinds of pass. Each is compiled into a loop of its own.
 KINDS = LINKS + 1
-SCALED_NOISE_ROWS = NOISE_ROWS + _SUMMED_AS_WORDS
-"""Spins that are summed together read their noise in sequence, so the first rows come again."""
+_STRETCH = 2 * _SUMMED_AS_WORDS
+SCALED_NOISE_ROWS = NOISE_ROWS + _STRETCH
+"""The spins of a stretch read their noise in sequence, so the first rows come again."""
 
 
 class Links(NamedTuple):
@@ -44,8 +51,9 @@ class Links(NamedTuple):
 
     Attributes:
         neighbours: Four times each neighbour's row, with the negative links first. A missing link
-            leads to a row of zeros.
+            leads to a row of zeros. The spins 2k and 2k + 1 are not linked.
         starts: The spins from ``starts[k]`` up to ``starts[k + 1]`` have k % KINDS negative links.
+            All starts are even.
     """
 
     neighbours: NDArray[np.uint32]
@@ -56,15 +64,17 @@ class ByteState(NamedTuple):
     """The working memory of a batch of restarts. Each row has a byte for each of them.
 
     Attributes:
-        positions: The x of each spin.
-        velocities: Its last move.
+        even_positions: The x of each spin before a pass with an even number.
+        odd_positions: The same before an odd pass. The two differ by the spin's last move, and a
+            pass overwrites the older, which saves storing a velocity.
         magnetisations: Its ⟨Z⟩, and one more row of zeros.
-        levels: NOISE_ROWS rows, uniform between ±127.
+        levels: NOISE_ROWS rows, uniform between ±127. They are viewed as whole vectors, which
+            tells the kernel how wide those are.
         noise: Room for SCALED_NOISE_ROWS of those, at one step's temperature.
     """
 
-    positions: Rows
-    velocities: Rows
+    even_positions: Rows
+    odd_positions: Rows
     magnetisations: Rows
     levels: Rows
     noise: Rows
@@ -102,31 +112,32 @@ def link_spins(
 
 
 @helper
-def _sum_force(links: Links, values: Rows, spin: int, negatives: int) -> Lanes:
+def _sum_force(links: Links, values: Rows, spin: int, negatives: int, zero: Lanes) -> Lanes:
     """Add up the neighbours' values with their signs. Flipping all bits and adding 1 negates."""
-    force = 0 * load(values, 0) + negatives
+    force, last = zero + negatives, spin + count_rows(values, zero) - np.uint64(1)
     for link in range(LINKS):
-        force += load_by_quarters(values, links.neighbours[spin, link]) ^ -(link < negatives)
+        first, second = links.neighbours[spin, link], links.neighbours[last, link]
+        force += gather_rows(values, first, second, zero) ^ -(link < negatives)
     return force
 
 
 @helper
-def _fetch_early(links: Links, values: Rows, spin: int, ahead: int | None) -> None:
+def _fetch_early(links: Links, values: Rows, spin: int, ahead: int | None, zero: Lanes) -> None:
     if ahead is not None:  # Numba decides this as it compiles.
-        for link in range(LINKS):
-            prefetch(values, links.neighbours[spin + np.uint64(ahead), link] >> 2)
+        for each in range(count_rows(values, zero)):
+            for link in range(LINKS):
+                prefetch(values, links.neighbours[spin + each + np.uint64(ahead), link] >> 2)
 
 
 @helper
-def _glide(state: ByteState, spin: int, force: Lanes, wall: int, row: int) -> Lanes:
+def _glide(latest: Rows, older: Rows, spin: int, force: Lanes, noise: Lanes, wall: int) -> Lanes:
     """Move a spin's x, and return its new ⟨Z⟩."""
-    position, velocity = load(state.positions, spin), load(state.velocities, spin)
+    before = load_rows(older, spin, force)
+    velocity = load_rows(latest, spin, force) - before
     friction = shift_unsigned(velocity + 132, 3)  # It is 16 too large, as is the noise.
-    # The pull of 2 x turns x into −x. Only the force can take this sum beyond a byte.
-    unforced = velocity - friction + load(state.noise, row) - position
-    moved = limit(minus(unforced, force + force), wall)
-    store(state.positions, spin, moved)
-    store(state.velocities, spin, moved - position)
+    # The pull of 2 x turns x + v into v − x. Only the force can take this sum beyond a byte.
+    moved = limit(minus(noise - before - friction, force + force), wall)
+    store_rows(older, spin, moved)
     return limit(moved, ONE)
 
 
@@ -143,9 +154,19 @@ def _weigh(force_squared: Lanes, old_squared: Lanes) -> Lanes:
 
 
 @helper
-def _add_words(log: Floats, row: int, even: Lanes, odd: Lanes) -> None:
-    add_floats(log, 2 * row, even)
-    add_floats(log, 2 * row + 1, odd)
+def _add_words(sums: Floats, row: int, even: Lanes, odd: Lanes) -> None:
+    add_floats(sums, 2 * row, even)
+    add_floats(sums, 2 * row + 1, odd)
+
+
+@helper
+def _move_to_log(sums: Floats, log: NDArray[np.float64], step: int) -> None:
+    """Add each lane's sums to those of its restart, and clear them."""
+    last = log.shape[2] - 1  # A power of two less one, and so a mask.
+    for row in range(4):
+        for pair in range(sums.shape[1]):
+            log[row >> 1, step, (2 * pair + (row & 1)) & last] += sums[row, pair]
+            sums[row, pair] = 0
 
 
 @helper
@@ -155,25 +176,33 @@ def _take_pass(
     ahead: int | None,
     wall: int,
     number: int,
-    log: Floats,
+    sums: Floats,
     kind: int,
 ) -> None:
     walk, stride = start_walk(number)
-    zero = split(0 * load(state.noise, 0))[0]
+    latest = state.odd_positions if number & 1 else state.even_positions
+    older = state.even_positions if number & 1 else state.odd_positions
+    zero = 0 * load(state.levels, 0)
+    at_once = count_rows(state.noise, zero)
+    longest = _SUMMED_AS_WORDS * np.int64(at_once)
     for run in range(len(links.starts) - 1):
         end, negatives = links.starts[run + 1], run % KINDS
-        for first in range(links.starts[run], end, _SUMMED_AS_WORDS):
-            even = odd = even_square = odd_square = zero
-            walk = (walk + stride) % NOISE_ROWS
-            for spin in range(np.uint64(first), np.uint64(min(first + _SUMMED_AS_WORDS, end))):
-                row = np.uint64(walk) + (spin - np.uint64(first))
-                _fetch_early(links, state.magnetisations, spin, ahead)
-                force = _sum_force(links, state.magnetisations, spin, negatives)
-                old = load(state.magnetisations, spin)
-                new = (
-                    _settle(force, old) if kind == _QUIET else _glide(state, spin, force, wall, row)
-                )
-                store(state.magnetisations, spin, new)
+        for first in range(links.starts[run], end, longest):
+            even = odd = even_square = odd_square = split(zero)[0]
+            along = (first - links.starts[run]) % _STRETCH
+            stretch = run + (first - along) // _STRETCH
+            first_row = (walk + stride * stretch) % NOISE_ROWS + along
+            for turn in range(np.uint64(min(longest, end - first)) // at_once):
+                spin = np.uint64(first) + turn * at_once
+                _fetch_early(links, state.magnetisations, spin, ahead, zero)
+                force = _sum_force(links, state.magnetisations, spin, negatives, zero)
+                old = load_rows(state.magnetisations, spin, zero)
+                if kind == _QUIET:
+                    new = _settle(force, old)
+                else:
+                    noise = load_rows(state.noise, np.uint64(first_row) + turn * at_once, zero)
+                    new = _glide(latest, older, spin, force, noise, wall)
+                store_rows(state.magnetisations, spin, new)
 
                 # ⟨H⟩ is linear in one spin, so this change is exact.
                 changes = multiply_bytes(force, new - old)
@@ -182,9 +211,18 @@ def _take_pass(
                     forces, olds = multiply_bytes(force, force), multiply_bytes(old, old)
                     even_square += _weigh(forces[0], olds[0])
                     odd_square += _weigh(forces[1], olds[1])
-            _add_words(log, 0, even, odd)
+            _add_words(sums, 0, even, odd)
             if kind != _LATER:
-                _add_words(log, 1, even_square, odd_square)
+                _add_words(sums, 1, even_square, odd_square)
+
+
+@helper
+def _scale_noise(state: ByteState, heat: int) -> None:
+    at_once = count_rows(state.noise, load(state.levels, 0))
+    for turn in range(np.uint64(SCALED_NOISE_ROWS) // at_once):
+        even, odd = split(load(state.levels, turn % (np.uint64(NOISE_ROWS) // at_once)))
+        noise = join((heat * even + 128) >> 8, (heat * odd + 128) >> 8) + 16
+        store_rows(state.noise, turn * at_once, noise)
 
 
 @kernel
@@ -195,7 +233,8 @@ def advance(
     schedule: Indices,
     first: int,
     passes: int,
-    log: Floats,
+    sums: Floats,
+    log: NDArray[np.float64],
 ) -> None:
     """Take one step for each row of `schedule`.
 
@@ -205,17 +244,17 @@ def advance(
         schedule: The factor of the noise in 256ths, and the wall of x. A wall of 0 means to settle.
         first: The number of the first step.
         passes: How often a noisy step visits every spin.
-        log: Zeros of shape (steps, 2, 2, lanes / 2), with the even lanes before the odd ones.
-            Receives the change of ⟨H⟩, and Σ force² · (1 − ⟨Z⟩²) in the step's first pass.
+        sums: Zeros of shape (4, lanes / 2) to work in, for a vector's even and odd lanes.
+        log: Zeros of shape (2, steps, restarts). Receives the change of ⟨H⟩, and
+            Σ force² · (1 − ⟨Z⟩²) in the step's first pass.
     """
     for step in range(len(schedule)):
         heat, wall, number = schedule[step, 0], schedule[step, 1], (first + step) * passes
-        if not wall:
-            _take_pass(links, state, ahead, wall, number, log[step], _QUIET)
-            continue
-        for row in range(SCALED_NOISE_ROWS):
-            even, odd = split(load(state.levels, row % NOISE_ROWS))
-            store(state.noise, row, join((heat * even + 128) >> 8, (heat * odd + 128) >> 8) + 16)
-        _take_pass(links, state, ahead, wall, number, log[step], _FIRST)
-        for later in range(1, passes):
-            _take_pass(links, state, ahead, wall, number + later, log[step], _LATER)
+        if wall:
+            _scale_noise(state, heat)
+            _take_pass(links, state, ahead, wall, number, sums, _FIRST)
+            for later in range(1, passes):
+                _take_pass(links, state, ahead, wall, number + later, sums, _LATER)
+        else:
+            _take_pass(links, state, ahead, wall, number, sums, _QUIET)
+        _move_to_log(sums, log, step)

@@ -71,19 +71,64 @@ define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
 
 
 @intrinsic
-def load_by_quarters(_: Any, array: Any, quarters: Any) -> Any:
-    """Return the row ``quarters / 4``. For 32 lanes the CPU then finds the address for free."""
-    like = LanesType(types.int8, array.dtype.size)
+def count_rows(_: Any, array: Any, like: Any) -> Any:
+    """Return how many of the array's rows make a vector like this one, as a constant."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        quarter = ir.ArrayType(ir.IntType(8), like.width // 4)
-        index = context.cast(builder, arguments[1], quarters, types.intp)
-        address = builder.gep(builder.bitcast(data, quarter.as_pointer()), [index])
-        vector = context.get_value_type(like)
-        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+        return context.get_constant(types.uint64, like.width // array.dtype.size)
 
-    return like(array, quarters), generate
+    return types.uint64(array, like), generate
+
+
+def _locate(builder: Any, array: Any, index: Any, unit: int, width: int) -> Any:
+    """Return the address of a vector of `width` bytes that starts `index` units into an array."""
+    units = builder.bitcast(array.data, ir.ArrayType(ir.IntType(8), unit).as_pointer())
+    vector = ir.VectorType(ir.IntType(8), width)
+    return builder.bitcast(builder.gep(units, [index]), vector.as_pointer())
+
+
+@intrinsic
+def load_rows(_: Any, array: Any, first: Any, like: Any) -> Any:
+    """Return as many rows from the `first` on as make a vector like this one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(array)(context, builder, arguments[0])
+        address = _locate(builder, rows, arguments[1], array.dtype.size, like.width)
+        return builder.load(address, align=4)
+
+    return like(array, types.uint64, like), generate
+
+
+@intrinsic
+def store_rows(_: Any, array: Any, first: Any, value: Any) -> Any:
+    """Write a vector to as many rows from the `first` on as it fills."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows = context.make_array(array)(context, builder, arguments[0])
+        address = _locate(builder, rows, arguments[1], array.dtype.size, value.width)
+        builder.store(arguments[2], address, align=4)
+
+    return types.void(array, types.uint64, value), generate
+
+
+@intrinsic
+def gather_rows(_: Any, array: Any, first: Any, second: Any, like: Any) -> Any:
+    """Return one row, and a second after it if a vector like this one has room.
+
+    Each is given as four times its number. For 32 lanes the CPU then finds the address for free.
+    """
+    size = array.dtype.size
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(array)(context, builder, arguments[0])
+        parts = [
+            builder.load(_locate(builder, rows, quarters, size // 4, size), align=4)
+            for quarters in arguments[1 : 1 + like.width // size]
+        ]
+        in_order = ir.VectorType(ir.IntType(32), like.width)([*range(like.width)])
+        return builder.shuffle_vector(parts[0], parts[-1], in_order)
+
+    return like(array, types.uint64, types.uint64, like), generate
 
 
 @intrinsic

@@ -54,6 +54,7 @@ class GlidingInBytes(Stepper[ByteState]):
         n_spins, smallest = model.n_spins, np.abs(model.weights).min()
         weights, self._coupling = np.rint(model.weights / smallest).astype(np.int8), smallest / 2
         self.rows, self._links, self._is_grid = _build_links(model, weights)
+        self._n_rows = int(self._links.starts[-1])
         self.is_worth_merging = self._is_grid
         self._passes = int(np.clip(_VISITS_IN_A_STEP // n_spins, 1, _MOST_PASSES))
         noisy = np.rint([np.interp(self.times, _TIMES, values) for values in (_HEAT, _WALL)]).T
@@ -65,30 +66,33 @@ class GlidingInBytes(Stepper[ByteState]):
         return count_byte_lanes() // GlidingInBytes.group
 
     def begin(self, generators: Sequence[np.random.Generator]) -> ByteState:
-        n_spins, width = self.model.n_spins, self.group * len(generators)
-        sizes = n_spins, n_spins, n_spins + 1, NOISE_ROWS, SCALED_NOISE_ROWS
+        n_rows, width = self._n_rows, self.group * len(generators)
+        sizes = n_rows, n_rows, n_rows + 1, NOISE_ROWS, SCALED_NOISE_ROWS
         arrays = [lanes.zeros(size, dtype=np.int8, width=width) for size in sizes]
-        positions, _, magnetisations, levels, _ = arrays
+        even, odd, magnetisations, levels, noise = arrays
         if self.at_start.any():
             magnetisations[self.rows] = self._rounded_start()[:, None]
-            positions[:] = 2 * magnetisations[:-1]
+            even[:] = odd[:] = 2 * magnetisations[:-1]
         evenly = np.linspace(-127, 127, NOISE_ROWS).round()
         levels[:] = np.hstack([shuffle_levels(evenly, rng, self.group) for rng in generators])
         if self._is_grid:  # Without frustration, the walls between domains straighten only if cool.
             levels[:, 1::_COOL_EVERY] = np.rint(_COOL * levels[:, 1::_COOL_EVERY])
-        return ByteState(*map(as_rows, arrays))
+        vectors = levels.reshape(-1, max(width, count_byte_lanes()))
+        return ByteState(*map(as_rows, (even, odd, magnetisations, vectors, noise)))
 
     def advance(self, state: ByteState, steps: slice, costs: Reals, norms: Reals) -> None:
         schedule = self._schedule[steps]
-        log = lanes.zeros(len(schedule), 2, 2, width=costs.shape[1] // 2)
+        sums = lanes.zeros(4, width=state.levels.itemsize // 2)
+        changes, squares = log = np.zeros((2, len(schedule), costs.shape[1]))
         ahead = _LOOK_AHEAD if self.model.n_spins > MOST_CACHED_SPINS else None
-        byte_glide.advance(self._links, state, ahead, schedule, steps.start, self._passes, log)
-        changes, squares = log.transpose(1, 0, 3, 2).reshape(2, len(schedule), -1).astype(float)
+        byte_glide.advance(
+            self._links, state, ahead, schedule, steps.start, self._passes, sums, log
+        )
         unit, before = self._coupling / ONE**2, costs[steps.start]
         if steps.start == 0 and self.at_start.any():
             before = mean_energy(self.model, self._rounded_start() / ONE)
-        costs[1:][steps] = before + unit * np.cumsum(changes, axis=0)
-        norms[:-1][steps] = rotation(unit * np.sqrt(SQUARES_UNIT * squares))
+        costs[1:][steps] = before + unit * np.cumsum(changes, axis=0, out=changes)
+        norms[:-1][steps] = rotation(unit * SQUARES_UNIT**0.5) * np.sqrt(squares, out=squares)
 
     def _rounded_start(self) -> Reals:
         return np.rint(ONE * self.at_start)
@@ -105,14 +109,30 @@ def _build_links(model: IsingModel, weights: Bytes) -> tuple[NDArray[np.int32], 
     n_spins = model.n_spins
     table, order = np.zeros((n_spins, LINKS + 3), np.int32), np.empty(n_spins, np.int32)
     byte_glide.link_spins(model.edges, weights, table, order)
-    # Spins with as many negative links come together, in windows that keep the order local.
-    runs = table[order, LINKS] + KINDS * (np.arange(n_spins, dtype=np.int32) // _WINDOW)
     rows = np.empty_like(order)
     rows[order] = np.arange(n_spins)
     is_grid = np.abs(np.subtract(*rows[model.edges].T)).max() < n_spins / 5
+    # Spins with as many negative links come together, in windows where the order must stay local.
+    window = _WINDOW if is_grid or n_spins > MOST_CACHED_SPINS else n_spins
+    runs = table[order, LINKS] + KINDS * (np.arange(n_spins, dtype=np.int32) // window)
     order = order[np.argsort(runs, kind="stable")]
     rows[order] = np.arange(n_spins)
-    neighbours = np.zeros((n_spins + _LOOK_AHEAD, LINKS), np.uint32)
-    neighbours[:n_spins] = (4 * np.append(n_spins, rows).astype(np.uint32))[table[order, :LINKS]]
-    starts = np.append(0, np.cumsum(np.bincount(runs)))
+    places = _pad_to_pairs(np.sort(runs), rows[model.edges])
+    rows, n_rows = places[rows], places[-1]
+    neighbours = np.full((n_rows + _LOOK_AHEAD, LINKS), 4 * n_rows, np.uint32)
+    neighbours[rows] = (4 * np.append(n_rows, rows).astype(np.uint32))[table[:, :LINKS]]
+    starts = places[np.append(0, np.cumsum(np.bincount(runs)))].astype(np.int64)
     return rows, Links(neighbours, starts), bool(is_grid)
+
+
+def _pad_to_pairs(runs: NDArray[np.int32], links: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return a new place for each row and for their end, so that a vector can take two at once.
+
+    Empty rows come in between, until no pair of rows is linked or belongs to two runs.
+    """
+    is_last = np.append(np.diff(runs) > 0, True)
+    u, v = links.T
+    is_last[np.minimum(u, v)[np.abs(u - v) == 1]] = True
+    lasts, padding = np.flatnonzero(is_last), np.zeros(len(runs) + 1, np.int32)
+    padding[lasts + 1] = np.diff(lasts, prepend=-1) % 2
+    return np.arange(len(padding), dtype=np.int32) + np.cumsum(padding, dtype=np.int32)
