@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, Operator
-from pennylane.resource import Resources, ResourcesOperation
 from pennylane.wires import WiresLike
 
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, gather_angles
@@ -18,6 +17,8 @@ from pl_bpsp.circuits.hamiltonian import choose_wires
 from pl_bpsp.problem import IsingModel, Problem, model_of
 
 _GATES = {gate: getattr(qml, name) for gate, name in GATE_NAMES.items()}
+# Where PennyLane has this class, ``qml.specs`` counts the gates inside an operation through it.
+_Countable: Any = getattr(qml.resource, "ResourcesOperation", Operation)
 WIDEST_STATE_VECTOR = 26
 """Wires. The state takes 1 GiB, and holds any light cone of depth 2 on a line."""
 
@@ -106,22 +107,18 @@ class Rotation(NamedTuple):
     scale: float
 
 
-class PaintShopLayers(ResourcesOperation):
+class PaintShopLayers(_Countable):
     """A whole circuit as one operation, so that a device can take its angles as arrays."""
 
     grad_method = None
     resource_keys = frozenset({"model", "ansatz", "depth"})
 
     def __init__(
-        self,
-        *arrays: Tensor,
-        wires: WiresLike,
-        model: IsingModel,
-        ansatz: Ansatz,
-        id: str | None = None,
+        self, *arrays: Tensor, wires: WiresLike, model: IsingModel, ansatz: Ansatz, **older: Any
     ) -> None:
+        """PennyLane 0.45 may pass an ``id``, which later versions do not take."""
         self._hyperparameters = {"model": model, "ansatz": ansatz}
-        super().__init__(*arrays, wires=wires, id=id)
+        super().__init__(*arrays, wires=wires, **older)
 
     @property
     def model(self) -> IsingModel:
@@ -139,15 +136,19 @@ class PaintShopLayers(ResourcesOperation):
     def depth(self) -> int:
         return self.ansatz.depth_of(self.angles)
 
-    @property
-    def hash(self) -> int:
+    def __hash__(self) -> int:
         # PennyLane hashes the text of arrays, which NumPy rounds, and shortens if they are long.
         angles = [
             id(array) if qml.math.is_abstract(array) else _read_bytes(array) for array in self.data
         ]
         return hash((self.name, self.wires, self.model, self.ansatz, self.depth, *angles))
 
-    def resources(self) -> Resources:
+    @property
+    def hash(self) -> int:
+        """What PennyLane 0.45 hashes a tape by. Later versions call `__hash__`."""
+        return hash(self)
+
+    def resources(self) -> Any:
         """Count the single gates, for ``qml.specs``."""
         kinds: Counter[str] = Counter()
         sizes: Counter[int] = Counter()
@@ -156,7 +157,7 @@ class PaintShopLayers(ResourcesOperation):
             sizes[gate.num_wires] += count
         with qml.QueuingManager.stop_recording():
             depth = qml.tape.QuantumScript(self.decomposition()).graph.get_depth()
-        return Resources(len(self.wires), kinds.total(), +kinds, +sizes, depth)
+        return qml.resource.Resources(len(self.wires), kinds.total(), +kinds, +sizes, depth)
 
     def gate_angles(self) -> GateAngles:
         return self.ansatz.gates(self.model, self.angles)

@@ -21,6 +21,7 @@ from pl_bpsp.methods.exchange import Exchange
 from pl_bpsp.methods.local_search import LocalSearch
 from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
+from pl_bpsp.noise.rates import Noise
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.mean_field import MeanField
@@ -192,8 +193,6 @@ def read_processor(source: str) -> Processor:
 def _read_noise(given: Any) -> Any:
     if not isinstance(given, dict):
         return read_processor(str(given))
-    from pl_bpsp.noise.rates import Noise
-
     return Noise(**given)
 
 
