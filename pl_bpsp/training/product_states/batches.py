@@ -29,8 +29,10 @@ class ProductTraining:
         self._trained = str(MIXERS[ansatz.mixer][1])
         self._start = ansatz.zeros(self._model, 1)._replace(**setup.fixed_start)
         self._turn, self.is_watched = ry_angles_for(np.ones(1)), setup.callback is not None
-        at_start = magnetisations_of(getattr(self._start, self._trained))
         is_warm = self._trained in setup.fixed_start
+        at_start = np.broadcast_to(0.0, self._model.n_spins)  # These zeros take no memory.
+        if is_warm:
+            at_start = magnetisations_of(getattr(self._start, self._trained))
         stepper = choose_stepper(self._model)(self._model, at_start, steps, is_warm)
         self.stepper, self.n_steps = stepper, steps + SETTLING_STEPS
         self.stride = min(_NANOSECONDS_IN_A_CALL // stepper.work, (self.n_steps + 1) // 4)

@@ -102,37 +102,52 @@ class GlidingInBytes(Stepper[ByteState]):
 
 
 def _build_links(model: IsingModel, weights: Bytes) -> tuple[NDArray[np.int32], Links, bool]:
-    """Return each spin's row, the links, and whether the graph is like a grid.
-
-    It is if no link spans much of the breadth-first order, as many do in a random graph.
-    """
+    """Return each spin's row, the links, and whether the graph is like a grid."""
     n_spins = model.n_spins
     table, order = np.zeros((n_spins, LINKS + 3), np.int32), np.empty(n_spins, np.int32)
     byte_glide.link_spins(model.edges, weights, table, order)
-    rows = np.empty_like(order)
-    rows[order] = np.arange(n_spins)
-    is_grid = np.abs(np.subtract(*rows[model.edges].T)).max() < n_spins / 5
+    rows, runs, is_grid = _order_spins(model, order, table[order, LINKS])
+    places = _pad_to_pairs(runs, rows[model.edges[_find_spans(model, rows) == 1]].min(axis=1))
+    rows[:], n_rows = places[rows], places[-1]
+    neighbours = np.full((n_rows + _LOOK_AHEAD, LINKS), 4 * n_rows, np.uint32)
+    offsets = 4 * np.append(n_rows, rows).astype(np.uint32)
+    for link in range(LINKS):  # All at once would raise a long line's peak of memory.
+        neighbours[rows, link] = offsets[table[:, link]]
+    starts = places[np.append(0, np.cumsum(np.bincount(runs)))].astype(np.int64)
+    return rows, Links(neighbours, starts), is_grid
+
+
+def _order_spins(
+    model: IsingModel, order: NDArray[np.int32], negatives: NDArray[np.int32]
+) -> tuple[NDArray[np.int32], NDArray[np.int32], bool]:
+    """Return each spin's row, each row's run, and whether the graph is like a grid.
+
+    It is if no link spans much of the breadth-first `order`, as many do in a random graph.
+    """
+    n_spins, rows = model.n_spins, np.empty_like(order)
+    rows[order] = numbers = np.arange(n_spins, dtype=np.int32)
+    is_grid = _find_spans(model, rows).max() < n_spins / 5
     # Spins with as many negative links come together, in windows where the order must stay local.
     window = _WINDOW if is_grid or n_spins > MOST_CACHED_SPINS else n_spins
-    runs = table[order, LINKS] + KINDS * (np.arange(n_spins, dtype=np.int32) // window)
-    order = order[np.argsort(runs, kind="stable")]
-    rows[order] = np.arange(n_spins)
-    places = _pad_to_pairs(np.sort(runs), rows[model.edges])
-    rows, n_rows = places[rows], places[-1]
-    neighbours = np.full((n_rows + _LOOK_AHEAD, LINKS), 4 * n_rows, np.uint32)
-    neighbours[rows] = (4 * np.append(n_rows, rows).astype(np.uint32))[table[:, :LINKS]]
-    starts = places[np.append(0, np.cumsum(np.bincount(runs)))].astype(np.int64)
-    return rows, Links(neighbours, starts), bool(is_grid)
+    runs = negatives + KINDS * (numbers // window)
+    rows[order[np.argsort(runs, kind="stable")]] = numbers
+    return rows, np.sort(runs), bool(is_grid)
 
 
-def _pad_to_pairs(runs: NDArray[np.int32], links: NDArray[np.int32]) -> NDArray[np.int32]:
+def _find_spans(model: IsingModel, rows: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return how many rows apart the two spins of each edge are."""
+    spans = rows[model.edges[:, 0]]
+    spans -= rows[model.edges[:, 1]]
+    return np.abs(spans, out=spans)
+
+
+def _pad_to_pairs(runs: NDArray[np.int32], linked_to_next: NDArray[np.int32]) -> NDArray[np.int32]:
     """Return a new place for each row and for their end, so that a vector can take two at once.
 
     Empty rows come in between, until no pair of rows is linked or belongs to two runs.
     """
     is_last = np.append(np.diff(runs) > 0, True)
-    u, v = links.T
-    is_last[np.minimum(u, v)[np.abs(u - v) == 1]] = True
+    is_last[linked_to_next] = True
     lasts, padding = np.flatnonzero(is_last), np.zeros(len(runs) + 1, np.int32)
     padding[lasts + 1] = np.diff(lasts, prepend=-1) % 2
     return np.arange(len(padding), dtype=np.int32) + np.cumsum(padding, dtype=np.int32)

@@ -20,7 +20,7 @@ class Merger:
     """
 
     def __init__(self, model: IsingModel, is_worth_trying: bool = True) -> None:
-        self._model, self._rounding = model, rounding_of(model)
+        self._model, self._rounding = model, rounding_of(model) if is_worth_trying else 0.0
         self._best: Spins | None = None
         self._energy, self._tries_left = np.inf, _FIRST_TRIES * is_worth_trying
 
