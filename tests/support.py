@@ -6,10 +6,12 @@ import subprocess
 import sys
 import time
 
+import autograd
 import jax
 import jax.numpy as jnp
 import numpy as np
 from hypothesis import strategies as st
+from jax.flatten_util import ravel_pytree
 
 import pl_bpsp as bpsp
 from pl_bpsp.problem import model_of
@@ -83,27 +85,56 @@ def ground_energy(model):
 
 
 def state_vector_energy(model, angles, mixer="x=y", couplings=None, fields=None):
-    """⟨H⟩ in JAX, straight from the circuit's definition. The mixer "qaoa" shares its angles."""
+    """⟨H⟩, straight from the circuit's definition. The mixer "qaoa" shares its angles.
+
+    Autograd differentiates it without compiling anything. JAX can too.
+    """
+    is_jax = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves((angles, couplings)))
+    xp = jnp if is_jax else autograd.numpy
     n, m, z = model.n_spins, len(model.edges), every_spin_vector(model.n_spins)
     couplings = model.couplings if couplings is None else couplings
     fields = model.fields if fields is None else fields
-    terms = jnp.hstack([z[:, model.edges].prod(axis=2) * couplings, z * fields])
+    terms = xp.concatenate([z[:, model.edges].prod(axis=2) * couplings, z * fields], axis=1)
     gamma, beta, alpha = angles
     if mixer == "qaoa":
-        gammas, beta = gamma[:, None] * jnp.ones(m + n), beta[:, None] * jnp.ones(n)
+        gammas, beta = gamma[:, None] * np.ones(m + n), beta[:, None] * np.ones(n)
     else:
-        gamma, driven = jnp.atleast_2d(gamma), np.append(range(m), m + np.flatnonzero(model.fields))
-        gammas = jnp.zeros((len(gamma), m + n)).at[:, driven.astype(int)].set(gamma)
+        driven = [*range(m), *(m + np.flatnonzero(model.fields))]
+        gammas = xp.atleast_2d(gamma) @ np.eye(m + n)[driven]
     alpha = beta if mixer == "x=y" else alpha
-    state = jnp.full(2**n, 2 ** (-n / 2), complex)
-    for layer, phases in enumerate(gammas):
-        state = state * jnp.exp(-1j * terms @ phases)
+    state = xp.full(2**n, 2 ** (-n / 2), complex)
+    for layer in range(len(gammas)):
+        state = state * xp.exp(-1j * (terms @ gammas[layer]))
         for turns, pauli in ((beta, [[0, 1], [1, 0]]), (alpha, [[0, -1j], [1j, 0]])):
             for spin in range(n) if turns is not None else ():
-                turn = jnp.atleast_2d(turns)[layer, spin]
-                gate = jnp.cos(turn) * np.eye(2) - 1j * jnp.sin(turn) * np.array(pauli)
-                state = (gate @ state.reshape(2**spin, 2, -1)).ravel()
-    return model.offset + (state.conj() * state).real @ terms.sum(axis=1)
+                turn = xp.atleast_2d(turns)[layer, spin]
+                gate = xp.cos(turn) * np.eye(2) - 1j * xp.sin(turn) * np.array(pauli)
+                state = xp.ravel(gate @ xp.reshape(state, (2**spin, 2, -1)))
+    return model.offset + xp.real(xp.conj(state) * state) @ xp.sum(terms, axis=1)
+
+
+def by_autograd(function, point):
+    """The value and the gradient along a pytree, with none of JAX's time for compiling."""
+    leaves, tree = jax.tree.flatten(point)
+    of_leaves = autograd.value_and_grad(lambda leaves: function(tree.unflatten(list(leaves))))
+    value, slopes = of_leaves([np.asarray(leaf, float) for leaf in leaves])
+    return value, tree.unflatten(slopes)
+
+
+def hessian_by_autograd(function, point):
+    """As one matrix, in the order of `flat`."""
+    leaves, tree = jax.tree.flatten(point)
+    ends = np.cumsum([0, *map(len, leaves)])
+
+    def of_vector(x):
+        return function(tree.unflatten(x[a:b] for a, b in itertools.pairwise(ends)))
+
+    return autograd.hessian(of_vector)(flat(point))
+
+
+def hessian_by_jax(function, point):
+    vector, unravel = ravel_pytree(point)
+    return jax.jit(jax.hessian(lambda x: function(unravel(x))))(vector)
 
 
 def count_by_hand(sequence, spins):

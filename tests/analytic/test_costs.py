@@ -5,7 +5,17 @@ import pennylane as qml
 import pytest
 
 import pl_bpsp as bpsp
-from tests.support import AWKWARD, MIXERS, PAPER, assert_close, at_right_angles, flat
+from tests.support import (
+    AWKWARD,
+    MIXERS,
+    PAPER,
+    assert_close,
+    at_right_angles,
+    by_autograd,
+    flat,
+    hessian_by_autograd,
+    hessian_by_jax,
+)
 
 QAOA_ANGLES = bpsp.Angles(gamma=np.array([0.7]), beta=np.array([-0.3]))
 
@@ -15,10 +25,10 @@ QAOA_ANGLES = bpsp.Angles(gamma=np.array([0.7]), beta=np.array([-0.3]))
 def test_values_and_gradients_equal_lightnings(x64, name, mixer):
     instance = AWKWARD[name]
     cost = jax.jit(jax.value_and_grad(bpsp.xqaoa_cost(instance, mixer)))
-    qnode = jax.value_and_grad(bpsp.xqaoa_qnode(instance, "lightning.qubit", mixer))
+    qnode = bpsp.xqaoa_qnode(instance, "lightning.qubit", mixer)
     angles = bpsp.random_angles(instance, mixer=mixer, seed=1)
     for point in (angles, at_right_angles(instance, angles)):
-        assert_close(cost(point), qnode(point))
+        assert_close(cost(point), by_autograd(qnode, point))
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -41,8 +51,8 @@ def test_hessians_equal_backprops(x64, name, mixer):
     instance = AWKWARD[name]
     angles = at_right_angles(instance, bpsp.random_angles(instance, mixer=mixer, seed=2))
     qnode = bpsp.xqaoa_qnode(instance, "default.qubit", mixer, diff_method="backprop")
-    expected = jax.jit(jax.hessian(qnode))(angles)
-    assert_close(jax.hessian(bpsp.xqaoa_cost(instance, mixer))(angles), expected)
+    expected = hessian_by_autograd(qnode, angles)
+    assert_close(hessian_by_jax(bpsp.xqaoa_cost(instance, mixer), angles), expected)
 
 
 def test_jvp_and_vmap_agree_with_grad(x64):
@@ -72,16 +82,14 @@ def test_the_derivative_is_a_custom_rule_in_pure_jax():
 
 
 def test_other_backends_get_the_same_value_without_the_cpu_trick(x64, monkeypatch):
-    angles = bpsp.random_angles(PAPER, seed=0)
-    on_cpu = jax.value_and_grad(bpsp.xqaoa_cost(PAPER))(angles)
-    assert "optimization_barrier" in str(jax.make_jaxpr(bpsp.xqaoa_cost(PAPER))(angles))
+    line = bpsp.Instance.random(13, seed=0)  # No other test has compiled code for this size.
+    cost, angles = bpsp.xqaoa_cost(line), bpsp.random_angles(line, seed=0)
+    on_cpu = jax.make_jaxpr(bpsp.xqaoa_cost(PAPER))(bpsp.random_angles(PAPER, seed=0))
+    assert "optimization_barrier" in str(on_cpu)
+    expected = by_autograd(bpsp.xqaoa_qnode(line), angles)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    jax.clear_caches()  # Or else the code for the CPU would run again.
-    try:
-        assert "optimization_barrier" not in str(jax.make_jaxpr(bpsp.xqaoa_cost(PAPER))(angles))
-        assert_close(jax.value_and_grad(bpsp.xqaoa_cost(PAPER))(angles), on_cpu)
-    finally:
-        jax.clear_caches()
+    assert "optimization_barrier" not in str(jax.make_jaxpr(cost)(angles))
+    assert_close(jax.value_and_grad(cost)(angles), expected)
 
 
 def test_a_hessian_vector_product_holds_no_square_array():

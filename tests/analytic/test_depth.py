@@ -40,7 +40,7 @@ CASES = {
 def test_the_cost_equals_a_state_vector(x64, way, name):
     problem, mixer, depth = CASES[name]
     angles = at_right_angles(problem, bpsp.random_angles(problem, mixer=mixer, depth=depth, seed=0))
-    exact = jax.jit(lambda at: state_vector_energy(model_of(problem), at, mixer))(angles)
+    exact = state_vector_energy(model_of(problem), angles, mixer)
     assert_close(jax.jit(bpsp.xqaoa_cost(problem, mixer))(angles), exact)
 
 

@@ -18,6 +18,7 @@ from tests.support import (
     MODELS,
     assert_close,
     at_right_angles,
+    by_autograd,
     energy_by_hand,
     every_spin_vector,
     random_model,
@@ -82,7 +83,7 @@ def test_a_costs_variance_and_its_gradient_equal_pennylanes(problem, mixer, dept
         return shares @ energies**2 - (shares @ energies) ** 2
 
     ours = jax.jit(jax.value_and_grad(cost.variance))(angles)
-    assert_close(ours, jax.jit(jax.value_and_grad(expected))(angles))
+    assert_close(ours, by_autograd(expected, angles))
 
 
 @pytest.mark.parametrize("depth", [1, 2])

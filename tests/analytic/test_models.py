@@ -22,6 +22,9 @@ from tests.support import (
     PAPER,
     assert_close,
     at_right_angles,
+    by_autograd,
+    hessian_by_autograd,
+    hessian_by_jax,
     models,
     random_model,
     size_of,
@@ -35,23 +38,23 @@ QAOA_ANGLES = bpsp.Angles(np.array([0.7]), np.array([-0.3]))
 @pytest.mark.parametrize(("name", "mixer"), CASES)
 def test_values_and_gradients(x64, name, mixer):
     model, rounding = MODELS[name], 1e-12 * size_of(MODELS[name])
-    expected = jax.jit(jax.value_and_grad(partial(state_vector_energy, model, mixer=mixer)))
+    expected = partial(by_autograd, partial(state_vector_energy, model, mixer=mixer))
     angles = bpsp.random_angles(model, mixer=mixer, seed=1)
-    cost = jax.value_and_grad(bpsp.xqaoa_cost(model, mixer))
+    cost = jax.jit(jax.value_and_grad(bpsp.xqaoa_cost(model, mixer)))
     for point in (angles, at_right_angles(model, angles)):
         (value, gradient), (true_value, true_gradient) = cost(point), expected(point)
         assert_close((value, *gradient[1:]), (true_value, *true_gradient[1:]), rounding)
         assert_close(gradient.gamma, true_gradient.gamma, rounding * size_of(model))
     for device in ("lightning.qubit", "bpsp.closedform"):
         qnode = bpsp.xqaoa_qnode(model, device, mixer)
-        assert_close(qnode(angles), expected(angles)[0], rounding)
+        assert_close(qnode(angles), state_vector_energy(model, angles, mixer), rounding)
 
 
 def test_hessians_where_cosines_are_zero(x64):
     model = MODELS["a hub"]
     angles = at_right_angles(model, bpsp.random_angles(model, seed=2))
-    expected = jax.jit(jax.hessian(partial(state_vector_energy, model)))(angles)
-    assert_close(jax.hessian(bpsp.xqaoa_cost(model))(angles), expected)
+    expected = hessian_by_autograd(partial(state_vector_energy, model), angles)
+    assert_close(hessian_by_jax(bpsp.xqaoa_cost(model), angles), expected)
 
 
 @settings(max_examples=30)
@@ -69,18 +72,16 @@ def test_gradients_along_couplings_and_fields(x64, mixer):
     angles = QAOA_ANGLES if is_qaoa else bpsp.random_angles(model, mixer=mixer, seed=0)
     cost = bpsp.qaoa_cost(model) if is_qaoa else bpsp.xqaoa_cost(model, mixer)
     numbers = {"couplings": model.couplings + 0.1, "fields": model.fields - 0.2}
-    expected = jax.value_and_grad(lambda k: state_vector_energy(model, angles, mixer, **k))
-    assert_close(
-        jax.value_and_grad(lambda k: cost(angles, **k))(numbers), jax.jit(expected)(numbers)
-    )
+    expected = by_autograd(lambda k: state_vector_energy(model, angles, mixer, **k), numbers)
+    assert_close(jax.value_and_grad(lambda k: cost(angles, **k))(numbers), expected)
 
 
 def test_gradients_along_a_lines_couplings(x64):
     line = AWKWARD["a complete graph"]
     cost, model, angles = bpsp.xqaoa_cost(line), line.ising(), bpsp.random_angles(line, seed=0)
-    ours = jax.value_and_grad(lambda j, at: cost(at, couplings=j), (0, 1))
-    theirs = jax.value_and_grad(lambda j, at: state_vector_energy(model, at, couplings=j), (0, 1))
-    assert_close(ours(model.couplings * 0.7, angles), theirs(model.couplings * 0.7, angles))
+    point = model.couplings * 0.7, angles
+    expected = by_autograd(lambda at: state_vector_energy(model, at[1], couplings=at[0]), point)
+    assert_close(jax.value_and_grad(lambda at: cost(at[1], couplings=at[0]))(point), expected)
     with pytest.raises(bpsp.InputError, match=r"instance\.ising\(\)"):
         cost(angles, fields=np.zeros(5))
     with pytest.raises(bpsp.InputError, match="couplings must have the shape"):
@@ -130,7 +131,7 @@ def test_templates_at_depth_two_and_their_light_cones(x64, mixer):
         circuit(model, angles)
         return qml.expval(bpsp.hamiltonian(model))
 
-    expected = jax.value_and_grad(partial(state_vector_energy, model, mixer=mixer))(angles)
+    expected = by_autograd(partial(state_vector_energy, model, mixer=mixer), angles)
     for function in (qnode, bpsp.light_cones(qnode)):
         assert_close(jax.value_and_grad(function)(angles), expected)
 
@@ -146,9 +147,8 @@ def test_the_dtype_follows_the_angles(x64):
 
 
 def test_lines_of_one_size_share_compiled_code(caplog):
-    lines = [bpsp.Instance.random(41, seed) for seed in range(6)]
+    lines = [bpsp.Instance.random(41, seed) for seed in range(6)]  # A size of their own.
     assert len({len(line.ising().edges) for line in lines}) > 1
-    jax.clear_caches()
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         for count, line in enumerate(lines):
             caplog.clear()

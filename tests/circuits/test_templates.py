@@ -77,3 +77,12 @@ def test_the_template_is_a_valid_pennylane_operation():
 def test_wires_must_be_one_for_each_spin():
     with pytest.raises(bpsp.InputError, match="6 different labels"):
         bpsp.hamiltonian(PAPER, wires=[0, 1])
+
+
+def test_wide_templates_that_differ_in_one_angle_hash_apart():
+    line = bpsp.Instance.random(2000, seed=0)
+    angles = bpsp.random_angles(line, seed=0)
+    moved = angles._replace(beta=angles.beta + 1e-12 * (np.arange(2000) == 1000))
+    ours, same, other = (bpsp.xqaoa_circuit(line, at) for at in (angles, angles, moved))
+    assert hash(ours) == hash(same) != hash(other)
+    assert qml.tape.QuantumScript([ours]).hash != qml.tape.QuantumScript([other]).hash

@@ -132,7 +132,7 @@ def test_solve_warns_before_it_sends_noise():
         (PAPER, bpsp.QAOA(), None, "processor="),
         (PAPER, on("ibm_fez"), None, "without a login"),
         (PAPER, bpsp.QAOA(), "fake_fez", "from_backend"),
-        (PAPER, bpsp.RQAOA(), CHAIN, "QAOA()"),
+        (PAPER, bpsp.RQAOA(), CHAIN, r"QAOA\(\)"),
         (PAPER, bpsp.QAOA(training=bpsp.SPSA()), CHAIN, "local training"),
         (bpsp.Instance.random(7, 0), bpsp.QAOA(), CHAIN, "has 6 of its 6"),
         (PAPER, on("fake_guadalupe"), CHAIN, "this processor lacks"),

@@ -80,9 +80,8 @@ def test_memory_does_not_grow_with_restarts(training):
 
 
 def test_lbfgs_does_not_recompile_for_another_instance_of_the_same_size(caplog):
-    instances = [bpsp.Instance.random(37, seed) for seed in range(6)]
+    instances = [bpsp.Instance.random(37, seed) for seed in range(6)]  # A size of their own.
     assert len({len(instance.ising().edges) for instance in instances}) > 1
-    jax.clear_caches()
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         for count, instance in enumerate(instances):
             caplog.clear()
