@@ -60,10 +60,18 @@ def make_folder(path: FilePath) -> None:
 def write_atomically(path: FilePath, content: str | bytes) -> None:
     check_writable(path)
     data = content.encode() if isinstance(content, str) else content
-    if Path(path).exists() and not Path(path).is_file():
-        Path(path).write_bytes(data)  # A pipe or a device must not be replaced.
-        return
-    target = Path(path).resolve()
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            Path(path).write_bytes(data)  # A pipe or a device must not be replaced.
+        else:
+            _replace(Path(path).resolve(), data)
+    except BrokenPipeError:
+        raise  # The reader has left, which ends a command quietly.
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _replace(target: Path, data: bytes) -> None:
     draft = target.with_name(f".pl-bpsp-{secrets.token_hex(8)}")
     try:
         with draft.open("xb") as file:
@@ -73,8 +81,6 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
 

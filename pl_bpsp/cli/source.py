@@ -2,13 +2,15 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Any
 
 from pl_bpsp._checks import check_integer
 from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.conventions import FORMATS
+from pl_bpsp.files.contents import Document
 from pl_bpsp.files.documents import read_document
-from pl_bpsp.files.tables import Choice, Document
+from pl_bpsp.files.models.conventions import FORMATS
+from pl_bpsp.files.tables import Choice
 from pl_bpsp.problem import MAX_MODELS, Instance
 
 _FORMAT_FLAGS = ("--format", "--input-format")
@@ -42,8 +44,21 @@ def add_file_flags(
         choices=FORMATS,
         help="what the rows of a graph or a QUBO mean, if its file does not say (default: maxcut)",
     )
+    add_edge_flags(group)
     group.add_argument("--sheet", help="the sheet of a workbook")
     group.add_argument("--encoding", help="the text encoding, if it is guessed wrongly")
+
+
+def add_edge_flags(parser: Any) -> None:
+    parser.add_argument(
+        "--node-columns",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help="a table's two columns of nodes, by name or number",
+    )
+    parser.add_argument(
+        "--weight-column", metavar="NAME", help="the column or attribute of the weights, or none"
+    )
 
 
 def add_source(
@@ -65,7 +80,8 @@ def add_source(
 def choice_of(options: argparse.Namespace) -> Choice:
     wants_orders = options.orders or options.batch_limit is not None or options.fixed is not None
     of_tables = options.column, wants_orders, options.colour_column, options.batch_limit
-    return Choice(*of_tables, fixed=options.fixed, format=options.input_format)
+    of_edges = {"node_columns": options.node_columns, "weight_column": options.weight_column}
+    return Choice(*of_tables, fixed=options.fixed, format=options.input_format, **of_edges)
 
 
 def read_file(options: argparse.Namespace, choice: Choice) -> Document:

@@ -9,8 +9,9 @@ from typing import Any
 from pl_bpsp.cli import console
 from pl_bpsp.cli.console import align_columns
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, split_methods
+from pl_bpsp.cli.source import add_edge_flags
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.conventions import FORMATS
+from pl_bpsp.files.models.conventions import FORMATS
 from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.records.display import escape_controls
 from pl_bpsp.sweeps.engine import sweep
@@ -55,6 +56,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--instances", type=int, help="random instances of each size (default: 10)")
     parser.add_argument("--folder", help="a folder of lines, graphs or QUBOs")
     parser.add_argument("--format", choices=FORMATS, help="what the rows of those files mean")
+    add_edge_flags(parser)
     parser.add_argument(
         "--seed", type=int, default=0, help="fixes instances and methods (default: 0)"
     )
@@ -89,6 +91,8 @@ def _sweep(options: argparse.Namespace) -> int:
             instances=preset.instances if options.instances is None else options.instances,
             folder=options.folder,
             format=options.format,
+            node_columns=options.node_columns,
+            weight_column=options.weight_column,
             seed=options.seed,
             workers=options.workers,
             scheduler=options.scheduler,

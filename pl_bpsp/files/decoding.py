@@ -20,6 +20,7 @@ MAX_JSON_DEPTH = 32
 MAX_PREAMBLE = 50
 """Rows of titles and headers above a table's first car."""
 STANDARD_INPUT = "-"
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 
 # UTF-32 comes first, because its little-endian byte-order mark starts like UTF-16's.
 _MARKS = {
@@ -148,7 +149,7 @@ def _detect_unicode(data: bytes) -> str | None:
             return encoding
     # Recognise unmarked UTF-16 by the zero byte that it adds to each ASCII character.
     even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
-    if max(even, odd) > 2 * min(even, odd) and 40 * max(even, odd) > len(data[:_SAMPLE]):
+    if max(even, odd) > max(1, 2 * min(even, odd)) and 40 * max(even, odd) > len(data[:_SAMPLE]):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

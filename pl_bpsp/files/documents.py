@@ -3,44 +3,39 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
-from itertools import chain
 from os import PathLike
 from typing import Any
 
 from pl_bpsp._checks import check_choice, check_integer, check_kind, quote
 from pl_bpsp._files import FilePath
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.files import foreign, graphs, grids, headers, json_input
-from pl_bpsp.files.conventions import FORMATS
-from pl_bpsp.files.decoding import STANDARD_INPUT, LimitError, decode, find_suffix, read_bytes
-from pl_bpsp.files.dimod_json import is_dimod_json, read_dimod_json
-from pl_bpsp.files.edge_rows import split_rows
+from pl_bpsp.files import cars_or_model, grids, headers, json_input
+from pl_bpsp.files.cars_or_model import Preference
+from pl_bpsp.files.contents import IS_AN_ASSIGNMENT, Document, from_grid
+from pl_bpsp.files.decoding import (
+    STANDARD_INPUT,
+    TABLE_SUFFIXES,
+    LimitError,
+    decode,
+    find_suffix,
+    read_bytes,
+)
 from pl_bpsp.files.grids import list_readings
 from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_WORD, is_model_name
 from pl_bpsp.files.label_spelling import Reading, find_valid
+from pl_bpsp.files.models import foreign
+from pl_bpsp.files.models.conventions import FORMATS
+from pl_bpsp.files.models.dimod_json import is_dimod_json, read_dimod_json
 from pl_bpsp.files.spreadsheets import cell_text
-from pl_bpsp.files.tables import (
-    IS_AN_ASSIGNMENT,
-    AmbiguousError,
-    Choice,
-    Document,
-    check_column,
-    from_grid,
-    list_columns,
-)
+from pl_bpsp.files.tables import AmbiguousError, Choice, check_column, list_columns
 from pl_bpsp.files.workbooks import ZIP, xlsx_grids
 from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.orders import Orders
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 _PANDAS_SERIES = ",0\n"
 _HEAD = 2**14  # Characters in which a header is looked for.
 # A list with more than this share of paired cars is reported as faulty, not retried as a table.
 _NEARLY_VALID = 0.6
-_NEARLY_ALL = 0.8  # Of the cars. Then it is not retried as an edge list either.
-_ALSO_AN_EDGE_LIST = "read it as a line of cars; if it is an edge list, give --format maxcut"
-_ALSO_A_LINE = "read it as an edge list; read_instance reads it as a line"
-_GUESSED_EDGES = "read it as an edge list, for MaxCut; --format says what its rows mean"
 _NO_COLOURS = "orders need a table with a column of colours, or counts, and it has neither"
 
 
@@ -49,7 +44,7 @@ def read_document(
     choice: Choice,
     sheet: str | None = None,
     encoding: str | None = None,
-    prefers_model: bool = False,
+    prefers: Preference = None,
 ) -> Document:
     if not isinstance(path, str | PathLike):
         raise InputError(f"path must name a file, not {quote(path)}; for a list use Instance(...)")
@@ -62,22 +57,30 @@ def read_document(
     check_kind("encoding", encoding, str | None, "a name such as 'cp1252'")
     if choice.format is not None:
         check_choice("format", choice.format, FORMATS)
-        if _wants_a_table(choice):
-            raise InputError(
-                "--format is for a graph or a QUBO, and so goes with no flag of tables"
-            )
+    check_column("weight_column", choice.weight_column)
+    if choice.node_columns is not None and len(list_columns(choice.node_columns)) != 2:
+        raise InputError(f"node_columns must be two columns, not {quote(choice.node_columns)}")
+    if choice.wants_model and choice.wants_cars:
+        raise InputError(
+            "--format, --node-columns and --weight-column are for a graph or a QUBO, and so go "
+            "with no flag of tables of cars"
+        )
     name = "standard input" if path == STANDARD_INPUT else str(path)
     notices: list[str] = []
     try:
         foreign.check_start(data := read_bytes(path))
         if data.startswith(ZIP):
-            document = _from_workbook(xlsx_grids(data, sheet), choice)
+            sheets = xlsx_grids(data, sheet)
+            read_cars = partial(_from_workbook, sheets, choice)
+            document = cars_or_model.from_grids(sheets, choice, prefers, read_cars)
         elif sheet is not None:
             raise InputError("it is not an xlsx file, so it has no sheets")
         else:
             text, notices = decode(data, encoding)
             del data
-            document = _from_model_or_cars(text, find_suffix(path), choice, prefers_model)
+            json_input.check_plain_json(text)
+            read_cars = partial(_from_text, text, suffix := find_suffix(path), choice, prefers)
+            document = cars_or_model.from_text(text, suffix, choice, prefers, read_cars)
         if choice.wants_orders and not isinstance(document.instance, Orders):
             raise InputError(_NO_COLOURS)
     except InputError as error:
@@ -87,52 +90,11 @@ def read_document(
     return document
 
 
-def _from_model_or_cars(text: str, suffix: str, choice: Choice, prefers_model: bool) -> Document:
-    """Read a graph if the file or the user says so, and otherwise cars wherever those are valid."""
-    json_input.check_plain_json(text)
-    if _wants_a_table(choice) or text[:4096].lstrip()[:1] in ("[", "{"):
-        return _from_text(text, suffix, choice)
-    read_graph = partial(graphs.read_graph, text, suffix, choice.format)
-    if graphs.names_its_format(text, suffix):
-        return read_graph()
-    has_counts = graphs.has_counts(text)
-    if not has_counts:
-        foreign.check_matrix(text)
-    if choice.format or (has_counts and prefers_model):
-        return read_graph()
-    if not (has_counts or graphs.looks_like_edges(text, of_numbers=not prefers_model)):
-        return _from_text(text, suffix, choice)
-    try:
-        cars = _from_text(text, suffix, choice)
-    except InputError as error:
-        if has_counts or prefers_model:
-            return read_graph()
-        if _is_nearly_a_line(text):
-            raise InputError(f"{error}; if it is an edge list, give --format maxcut") from None
-        return read_graph().with_notice(_GUESSED_EDGES)
-    if prefers_model and cars.table is None:
-        return read_graph().with_notice(_ALSO_A_LINE)
-    is_plain_table = cars.table is not None and not (has_counts or prefers_model)
-    return cars if is_plain_table else cars.with_notice(_ALSO_AN_EDGE_LIST)
-
-
-def _is_nearly_a_line(text: str) -> bool:
-    """Tell whether rows of numbers are more likely cars with a fault than the edges of a graph."""
-    rows = [words for _, words in split_rows(text)]
-    positions = [row[0] for row in rows]
-    is_numbered = any(positions == [*map(str, range(k, k + len(rows)))] for k in (0, 1))
-    return is_numbered or Reading([*chain(*rows)]).paired_share > _NEARLY_ALL
-
-
-def _wants_a_table(choice: Choice) -> bool:
-    return choice.column is not None or choice.wants_orders
-
-
-def _from_text(text: str, suffix: str, choice: Choice) -> Document:
+def _from_text(text: str, suffix: str, choice: Choice, prefers: Preference) -> Document:
     start = text[:4096].lstrip()[:1]
-    if start in ("[", "{") and suffix not in _TABLE_SUFFIXES:
+    if start in ("[", "{") and suffix not in TABLE_SUFFIXES:
         try:
-            return _from_json(text, choice)
+            return _from_json(text, choice, prefers)
         except json_input.MalformedJSONError as error:
             if start == "{" or suffix == ".json":
                 return _fall_back(error, _from_list, text)
@@ -140,9 +102,9 @@ def _from_text(text: str, suffix: str, choice: Choice) -> Document:
         return _from_data(json_input.parse_yaml(text), choice, is_all_text=True)
     if grid := _find_named_table(text, choice):  # A named header rules out every other reading.
         return from_grid(grid, choice)
-    if _wants_a_table(choice) or text.startswith(_PANDAS_SERIES):
+    if choice.wants_cars or text.startswith(_PANDAS_SERIES):
         return from_grid(grids.csv_grid(text), choice)
-    if suffix in _TABLE_SUFFIXES and "\n" in text.strip():
+    if suffix in TABLE_SUFFIXES and "\n" in text.strip():
         try:
             return _from_grid(grids.csv_grid(text), choice)
         except (AmbiguousError, LimitError, grids.QuoteError):
@@ -167,7 +129,7 @@ def _find_named_table(text: str, choice: Choice) -> grids.Grid | None:
         return choice.names(cell) or is_model_name(cell) or bool(COLOUR_NAME.fullmatch(cell))
 
     head = text[:_HEAD]
-    if not (_wants_a_table(choice) or MODEL_WORD.search(head) or COLOUR_NAME.search(head)):
+    if not (choice.wants_cars or MODEL_WORD.search(head) or COLOUR_NAME.search(head)):
         return None
     # Drop the quotes, because the head may have been cut off inside a quoted cell.
     if headers.find_named_header(grids.csv_grid(head.replace('"', "")), is_name) is not None:
@@ -222,7 +184,7 @@ def _explain_invalid(readings: list[Reading]) -> InputError:
 
 
 def _from_grid(grid: grids.Grid, choice: Choice) -> Document:
-    if len(grid.rows) == 1 and not _wants_a_table(choice) and not _has_names(grid, choice):
+    if len(grid.rows) == 1 and not choice.wants_cars and not _has_names(grid, choice):
         cells = [*filter(None, map(cell_text, grid.rows[0]))]
         return _from_list(cells[0]) if len(cells) == 1 else _from_readings([Reading(cells)])
     return from_grid(grid, choice)
@@ -237,9 +199,6 @@ def _has_names(grid: grids.Grid, choice: Choice) -> bool:
 
 def _from_workbook(sheets: dict[str, grids.Grid], choice: Choice) -> Document:
     """Read the one sheet that holds cars, found by its header or else by being a valid line."""
-    first = next(iter(sheets.values()))
-    if choice.format or (not _wants_a_table(choice) and graphs.find_edge_columns(first)):
-        return graphs.read_graph_table(first, choice.format)
     named = [t for t, grid in sheets.items() if len(grid.rows) > 1 and _has_names(grid, choice)]
     if len(named) > 1:
         raise InputError(f"the sheets {quote(named)} each hold cars; choose with --sheet")
@@ -260,10 +219,10 @@ def _from_workbook(sheets: dict[str, grids.Grid], choice: Choice) -> Document:
     ((title, document),) = found.items()
     if len(sheets) == 1:
         return document
-    return document.with_notice(f"read the sheet {quote(title)} of {quote(list(sheets))}")
+    return document.with_notice(cars_or_model.name_sheet(title, sheets))
 
 
-def _from_json(text: str, choice: Choice) -> Document:
+def _from_json(text: str, choice: Choice, prefers: Preference) -> Document:
     document = json_input.parse_json(text)
     foreign.check_json(document)
     if isinstance(document, dict) and set(document) == {"format", "energy", "assignment"}:
@@ -272,11 +231,16 @@ def _from_json(text: str, choice: Choice) -> Document:
         found = json_input.from_own_json(json_input.parse_json(text, keep_spelling=False), choice)
     elif is_dimod_json(document) and choice.column is None:
         found = Document(read_dimod_json(json_input.parse_json(text, keep_spelling=False)))
+    elif grid := json_input.json_grid(document):
+        return cars_or_model.from_grids(
+            {"": grid}, choice, prefers, partial(from_grid, grid, choice)
+        )
     else:
         found = _from_data(document, choice)
     is_qubo = isinstance(found.instance, IsingModel) and found.instance.is_binary
-    if choice.format and not (choice.format == "qubo" and is_qubo):
-        raise InputError("JSON says itself what it holds; leave out --format")
+    if choice.names_edges or (choice.format and not (choice.format == "qubo" and is_qubo)):
+        flags = "the columns" if choice.names_edges else "--format"
+        raise InputError(f"JSON says itself what it holds; leave out {flags}")
     return found
 
 

@@ -13,9 +13,9 @@ from pl_bpsp.ansatz.angles import (
     to_numpy_angles,
 )
 from pl_bpsp.ansatz.gates import Mixer
-from pl_bpsp.files.dimod_json import write_dimod_json
-from pl_bpsp.files.graphs import edge_list_text
-from pl_bpsp.files.label_spelling import label_text
+from pl_bpsp.files.label_spelling import check_told_apart, label_text
+from pl_bpsp.files.models.counted_lists import edge_list_text
+from pl_bpsp.files.models.dimod_json import write_dimod_json
 from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.problem import Instance, Problem, line_of, model_of
 from pl_bpsp.problem.orders import Orders
@@ -24,8 +24,9 @@ from pl_bpsp.records.samples import Samples, outcomes_of, spell_bits
 
 def instance_text(instance: Instance | Orders) -> str:
     if isinstance(instance, Orders):
+        check_told_apart(instance.labels, "rename one")
         return _orders_text(instance)
-    line_of(instance, "write_instance")
+    check_told_apart(line_of(instance, "write_instance").labels, "rename one", str)
     texts = [str(label) for label in instance.labels]
     words = [text if re.fullmatch(r"[\w.+-]+", text) else repr(text) for text in texts]
     return " ".join(map(words.__getitem__, instance.models.tolist())) + "\n"

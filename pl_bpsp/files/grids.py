@@ -20,7 +20,7 @@ from pl_bpsp.files.spreadsheets import cell_text
 _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x01"  # Text with control characters has been refused as binary.
 _HEADER_BELOW_TITLES = re.compile(r"(?i)\n(?=.*\bmodel\b)(?=.*\bcolou?r\b)[^,;\t\n]*([,;\t])")
-_DECLARED = re.compile(r'"?sep=(.)"?\n')
+DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n')
 _SAMPLE = 2**16
 _QUOTED = r""""(?:[^"\\]|\\.|"")*+"|'(?:[^'\\]|\\.)*+'|“[^“”]*+”|‘[^‘’]*+’"""
 _MARKS = ",;，；、"
@@ -50,7 +50,8 @@ class QuoteError(InputError):
 class Grid(NamedTuple):
     """A table's non-empty rows, and the line, row or record (the `unit`) that each came from.
 
-    `names` holds the header if the format, such as JSON, keeps it apart from the rows.
+    `names` holds the header if the format, such as JSON, keeps it apart from the rows. `delimiter`
+    is what separated the cells of a text.
     """
 
     rows: list[Sequence[Any]]
@@ -58,6 +59,7 @@ class Grid(NamedTuple):
     unit: str
     names: list[str] | None = None
     notices: tuple[str, ...] = ()
+    delimiter: str = ""
 
     def column(self, index: int) -> list[str]:
         return [cell_text(row[index]) if index < len(row) else "" for row in self.rows]
@@ -72,7 +74,7 @@ class Grid(NamedTuple):
 
 def detect_delimiter(text: str) -> str | None:
     """Return the character that splits most lines into equally many cells, if there is one."""
-    if declared := _DECLARED.match(text):
+    if declared := DECLARED_DELIMITER.match(text):
         return declared[1]
     best, best_share = None, 0.4
     for delimiter in _DELIMITERS:
@@ -91,10 +93,10 @@ def csv_grid(text: str) -> Grid:
     delimiter = detect_delimiter(text) or _NO_DELIMITER
     check_cars(text.count("\n") - text.count("\n\n"))
     check_cells(text.count(delimiter))
-    text = "\n" + text[declared.end() :] if (declared := _DECLARED.match(text)) else text
+    text = "\n" + text[declared.end() :] if (declared := DECLARED_DELIMITER.match(text)) else text
     # Append a line, so that even an unclosed quote in the last row spans lines and is noticed.
     reader = _open_reader(chain(io.StringIO(text), ["\n"]), delimiter, f'{delimiter} "' in text)
-    grid, line, spans = Grid([], [], "line"), 1, []
+    grid, line, spans = Grid([], [], "line", delimiter=delimiter), 1, []
     try:
         for row in reader:
             if reader.line_num > line:
@@ -108,6 +110,16 @@ def csv_grid(text: str) -> Grid:
             f"line {line} is not CSV, perhaps for an unclosed quote ({error})"
         ) from None
     return grid._replace(notices=_check_quotes(text, spans, delimiter, grid.width))
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """Split one line as `csv_grid` would."""
+    if '"' not in line:
+        return line.split(delimiter)
+    try:
+        return list(next(_open_reader([line], delimiter)))
+    except csv.Error as error:
+        raise InputError(f"{quote(line)} is no row of a table ({error})") from None
 
 
 def _check_quotes(text: str, spans: list[range], delimiter: str, width: int) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pl_bpsp._checks import quote
 from pl_bpsp.files.decoding import MAX_PREAMBLE, LimitError
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.label_spelling import is_number
+from pl_bpsp.files.number_spelling import is_any_number, is_number
 from pl_bpsp.files.spreadsheets import cell_text
 
 _MODEL = r"mod[eè]l(?:s|e|o|l|le|lo)?|модель|μοντέλο|車種|车型|型号|モデル|모델"
@@ -40,6 +40,11 @@ def is_model_name(cell: str) -> bool:
     return bool(MODEL_NAME.fullmatch(cell))
 
 
+def names_cars(cell: str) -> bool:
+    """Tell whether a heading is a usual one for models or colours."""
+    return any(name.fullmatch(cell) for name in (MODEL_NAME, KIND_NAME, COLOUR_NAME))
+
+
 def find_named_header(grid: Grid, is_name: Callable[[str], object]) -> int | None:
     """Return the index of the fullest top row with such a name, unless it recurs as a label."""
     rows = _read_top(grid)
@@ -48,7 +53,7 @@ def find_named_header(grid: Grid, is_name: Callable[[str], object]) -> int | Non
         return None
     number = max(found, key=lambda number: sum(map(bool, rows[number])))
     name = next(filter(is_name, rows[number]))
-    others = map(_read_names, grid.rows[number + 1 : _ROWS_COMPARED])
+    others = map(read_names, grid.rows[number + 1 : _ROWS_COMPARED])
     is_label = any(name in row and (row != rows[number] or len(row) == 1) for row in others)
     return None if is_label or rows[number].count(name) > 1 else number
 
@@ -66,20 +71,26 @@ def split_header(grid: Grid, is_wanted: Callable[[str], object]) -> HeaderAndCar
     if number is None:
         titles = len(list(takewhile(_is_title_of(grid), _read_top(grid))))
         return HeaderAndCars(None, grid.part(titles), notices)
+    header, cars, below = split_at_header(grid, number)
+    columns, above = sample_columns(cars), []
+    for row, place in zip(map(read_names, grid.rows[:number]), grid.places, strict=False):
+        if _looks_like_a_car(row, columns):
+            above.append(f"left out {grid.unit} {place}, which is above the header")
+    return HeaderAndCars(header, cars, [*notices, *below, *above])
 
-    header, cars = _read_names(grid.rows[number]), _drop_comments(grid.part(number + 1), notices)
+
+def split_at_header(grid: Grid, number: int) -> HeaderAndCars:
+    """Return the header in that row, and the rows below it that are neither comments nor units."""
+    notices: list[str] = []
+    cars = _drop_comments(grid.part(number + 1), notices)
     while len(cars.rows) > 1 and _is_below_header(cars, notices):
         cars = cars.part(1)
-    columns = _sample_columns(cars)
-    for row, place in zip(map(_read_names, grid.rows[:number]), grid.places, strict=False):
-        if _looks_like_a_car(row, columns):
-            notices.append(f"left out {grid.unit} {place}, which is above the header")
-    return HeaderAndCars(header, cars, notices)
+    return HeaderAndCars(read_names(grid.rows[number]), cars, notices)
 
 
 def _check_titles(grid: Grid, is_wanted: Callable[[str], object]) -> None:
     """Refuse a header that stands below more titles than are searched."""
-    for number, row in enumerate(map(_read_names, grid.rows[: 100 * MAX_PREAMBLE])):
+    for number, row in enumerate(map(read_names, grid.rows[: 100 * MAX_PREAMBLE])):
         if sum(map(bool, row)) > 1:
             is_header = any(
                 is_wanted(c) or is_model_name(c) or COLOUR_NAME.fullmatch(c) for c in row
@@ -92,24 +103,24 @@ def _check_titles(grid: Grid, is_wanted: Callable[[str], object]) -> None:
             return
 
 
-def _read_names(cells: Sequence[object]) -> Row:
+def read_names(cells: Sequence[object]) -> Row:
     """Return a row's texts, without the "# " that ``np.savetxt`` puts before a header."""
     row = [cell_text(cell) for cell in cells]
     return [row[0].removeprefix("# "), *row[1:]] if row else row
 
 
 def _read_top(grid: Grid) -> list[Row]:
-    return [_read_names(row) for row in grid.rows[:MAX_PREAMBLE]]
+    return [read_names(row) for row in grid.rows[:MAX_PREAMBLE]]
 
 
-def _sample_columns(cars: Grid) -> list[list[str]]:
+def sample_columns(cars: Grid) -> list[list[str]]:
     sample = cars.part(0, _ROWS_COMPARED)
     return [[*filter(None, sample.column(index))] for index in range(sample.width)]
 
 
 def _is_title_of(grid: Grid) -> Callable[[Row], bool]:
     rows = min(len(grid.rows), _ROWS_COMPARED)
-    is_wide = sum(2 * len(cells) > rows for cells in _sample_columns(grid)) > 1
+    is_wide = sum(2 * len(cells) > rows for cells in sample_columns(grid)) > 1
     return lambda row: is_wide and sum(map(bool, row)) == 1 and bool(row[0])
 
 
@@ -129,16 +140,16 @@ def _drop_comments(grid: Grid, notices: list[str]) -> Grid:
 
 def _is_below_header(cars: Grid, notices: list[str]) -> bool:
     """Return whether the first row holds units or more of the header, and not a car."""
-    row, columns = _read_names(cars.rows[0]), _sample_columns(cars.part(1))
+    row, columns = read_names(cars.rows[0]), sample_columns(cars.part(1))
     pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell]
     if any(cell in cells for cell, cells in pairs) or any(map(is_number, row)):
         return False
     if len(pairs) > 1 and all(_BRACKETED.fullmatch(cell) for cell, _ in pairs):
-        return True
+        return not any(_BRACKETED.fullmatch(cell) for cell in pairs[0][1])  # Labels such as (0, 1).
     is_alike = any(_mask(cell) in map(_mask, cells) for cell, cells in pairs)
     if is_alike or len(columns) == 1 or re.search(r"\d", "".join(row)):
         return False
-    if is_above_numbers := _is_text_above_numbers(row, columns):
+    if is_above_numbers := is_text_above_numbers(row, columns):
         notices.append(f"took {cars.unit} {cars.places[0]} for a part of the header")
     return is_above_numbers
 
@@ -150,18 +161,18 @@ def _find_unnamed_header(grid: Grid, notices: list[str]) -> int | None:
         if is_title(row):
             continue
         below = grid.part(number + 1, number + _ROWS_COMPARED)
-        columns = _sample_columns(below)
+        columns = sample_columns(below)
         if _is_pandas_header(row, below) or _has_header_word(row, columns):
             return number
         if not _stands_out(row, columns):
             if _looks_like_a_car(row, columns) or len(columns) == 1:
                 break
-        elif found is None or sum(map(bool, row)) > sum(map(bool, _read_names(grid.rows[found]))):
+        elif found is None or sum(map(bool, row)) > sum(map(bool, read_names(grid.rows[found]))):
             found = number
     if found is not None:
-        header = _read_names(grid.rows[found])
-        columns = _sample_columns(grid.part(found + 1))
-        if len(header) == 1 or not _is_text_above_numbers(header, columns):
+        header = read_names(grid.rows[found])
+        columns = sample_columns(grid.part(found + 1))
+        if len(header) == 1 or not is_text_above_numbers(header, columns):
             notices.append(f"took {grid.unit} {grid.places[found]} for a header: {quote(header)}")
     return found
 
@@ -183,10 +194,10 @@ def _has_header_word(row: Row, columns: list[list[str]]) -> bool:
     return False
 
 
-def _is_text_above_numbers(row: Row, columns: list[list[str]]) -> bool:
+def is_text_above_numbers(row: Row, columns: list[list[str]]) -> bool:
     pairs = zip(row, columns, strict=False)
-    above = [cell for cell, cells in pairs if cell and cells and all(map(is_number, cells))]
-    return bool(above) and not any(map(is_number, above))
+    above = [cell for cell, cells in pairs if cell and cells and all(map(is_any_number, cells))]
+    return bool(above) and not any(map(is_any_number, above))
 
 
 def _stands_out(row: Row, columns: list[list[str]]) -> bool:
@@ -194,7 +205,7 @@ def _stands_out(row: Row, columns: list[list[str]]) -> bool:
     pairs = [(cell, cells) for cell, cells in zip(row, columns, strict=False) if cell and cells]
     if any(cell in cells for cell, cells in pairs):
         return False
-    if len(columns) > 1 and _is_text_above_numbers(row, columns):
+    if len(columns) > 1 and is_text_above_numbers(row, columns):
         return True
     spellings = [(_mask(cell), set(map(_mask, cells))) for cell, cells in pairs]
     is_odd = any(len(usual) == 1 and own not in usual for own, usual in spellings)

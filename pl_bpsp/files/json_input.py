@@ -12,6 +12,7 @@ from typing import Any
 
 from pl_bpsp._checks import quote
 from pl_bpsp.errors import InputError
+from pl_bpsp.files.contents import Document
 from pl_bpsp.files.decoding import (
     MAX_JSON_DEPTH,
     MAX_YAML_BYTES,
@@ -21,8 +22,9 @@ from pl_bpsp.files.decoding import (
     check_cells,
 )
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.label_spelling import clean, is_count, parse_integers
-from pl_bpsp.files.tables import Choice, Document, Table
+from pl_bpsp.files.label_spelling import clean, parse_integers
+from pl_bpsp.files.number_spelling import is_count
+from pl_bpsp.files.tables import Choice, Table
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records import storage

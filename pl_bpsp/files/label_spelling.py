@@ -3,20 +3,20 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 from pl_bpsp._checks import quote
+from pl_bpsp.errors import InputError
 from pl_bpsp.files.decoding import check_cars
+from pl_bpsp.files.number_spelling import is_number
 from pl_bpsp.problem import Instance
 from pl_bpsp.problem.instance import describe_offenders, is_paired, is_surplus, paired_cars
 
-NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _WHOLE_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17})(?:\.0*|(?:\.[0-9]+)?[eE][+-][01][0-9])?")
-_LONGEST_NUMBER = 40
 
 
 def clean(text: str) -> str:
@@ -24,14 +24,6 @@ def clean(text: str) -> str:
     if text.isascii():
         return text.strip()
     return unicodedata.normalize("NFC", text.replace("\u200b", "").replace("\u2060", "")).strip()
-
-
-def is_count(value: object) -> bool:
-    return isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 19
-
-
-def is_number(text: str) -> bool:
-    return len(text) <= _LONGEST_NUMBER and bool(NUMBER.fullmatch(text))
 
 
 @dataclass(frozen=True)
@@ -79,12 +71,7 @@ class Reading:
         merged = replace(self, labels=[spelling.get(label, label) for label in self.labels])
         if not merged.is_valid:
             return None
-        pairs = [f"{quote(old)} with {quote(new)}" for old, new in spelling.items() if old != new]
-        more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
-        return merged.with_notice(
-            "merged labels that differ only in letter case or number spelling: "
-            f"{', '.join(pairs[:5])}{more}"
-        )
+        return merged.with_notice(f"merged labels that {_describe_lookalikes(spelling)}")
 
     def instance(self, numbers_are_text: bool = True) -> Instance:
         check_cars(len(self.labels), slack=0)
@@ -105,14 +92,41 @@ def label_text(label: object) -> str:
     return " | ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def check_told_apart(
+    labels: Iterable[Hashable], remedy: str, spell: Callable[[Any], object] = label_text
+) -> None:
+    """Refuse to write labels, such as 1 and "1", that would look the same in a file."""
+    first: dict[object, Hashable] = {}
+    for label in labels:
+        if (other := first.setdefault(spell(label), label)) is not label and other != label:
+            raise InputError(
+                f"the labels {quote(other)} and {quote(label)} would be written alike; {remedy}"
+            )
+
+
+def find_lookalikes(labels: Iterable[Hashable], noun: str) -> str:
+    """Return a notice if some of the labels are spellings of one another, and else nothing."""
+    first: dict[Hashable, Any] = {}
+    spelling = {label: first.setdefault(_fold_spelling(label), label) for label in labels}
+    if len(first) == len(spelling):
+        return ""
+    return f"kept apart some {noun} that {_describe_lookalikes(spelling)}"
+
+
 def find_valid(readings: Sequence[Reading]) -> Reading | None:
     """Return the first valid reading, or else the first that merging its labels makes valid."""
     as_they_stand = next((reading for reading in readings if reading.is_valid), None)
     return as_they_stand or next(filter(None, map(Reading.merge_spellings, readings)), None)
 
 
+def _describe_lookalikes(spelling: dict[Any, Any]) -> str:
+    pairs = [f"{quote(old)} with {quote(new)}" for old, new in spelling.items() if old != new]
+    more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+    return f"differ only in letter case or number spelling: {', '.join(pairs[:5])}{more}"
+
+
 def _fold_spelling(label: Any) -> Hashable:
-    text = str(label)
+    text = unicodedata.normalize("NFKC", str(label))
     return Decimal(text.replace(",", ".")) if is_number(text) else text.casefold()
 
 

@@ -8,18 +8,12 @@ import numpy as np
 from pl_bpsp._checks import quote
 from pl_bpsp._files import FilePath
 from pl_bpsp.errors import InputError
+from pl_bpsp.files.contents import Document
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.grids import Grid
-from pl_bpsp.files.label_spelling import is_number, label_text
-from pl_bpsp.files.tables import (
-    Choice,
-    Column,
-    Columns,
-    Document,
-    Table,
-    check_column,
-    find_column,
-)
+from pl_bpsp.files.label_spelling import label_text
+from pl_bpsp.files.number_spelling import is_number
+from pl_bpsp.files.tables import Choice, Column, Columns, Table, check_column, find_column
 from pl_bpsp.problem import Instance, line_of
 from pl_bpsp.problem.orders import Orders
 

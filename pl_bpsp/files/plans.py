@@ -9,17 +9,16 @@ from pl_bpsp._checks import check_kind, check_path, quote
 from pl_bpsp._files import FilePath, check_writable, write_atomically
 from pl_bpsp.errors import InputError
 from pl_bpsp.files import spreadsheets
+from pl_bpsp.files.contents import ASSIGNMENT_COLUMNS, Document
 from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.json_input import FIXED_PLAN_FORMAT, LINE_PLAN_FORMAT, ORDERS_PLAN_FORMAT
-from pl_bpsp.files.label_spelling import label_text
+from pl_bpsp.files.label_spelling import check_told_apart, label_text
 from pl_bpsp.files.spreadsheets import Formatted, Uncalculated, format_cell, remove_guard
 from pl_bpsp.files.tables import (
-    ASSIGNMENT_COLUMNS,
     PLAN_COLUMNS,
     Choice,
     Column,
     Columns,
-    Document,
     Table,
     check_column,
     list_columns,
@@ -94,6 +93,11 @@ def check_plan_destination(
         raise InputError(f"a plan's file must end in {', '.join(_SUFFIXES)}, unlike {path}")
     if suffix == ".xlsx" and rows >= spreadsheets.XLSX_ROWS:
         raise InputError(f"xlsx holds at most {spreadsheets.XLSX_ROWS:,} rows; write CSV instead")
+    if suffix != ".json":
+        # A workbook keeps a number apart from text, but a line's reader would not.
+        is_typed = suffix == ".xlsx" and isinstance(instance, IsingModel)
+        spell = _make_cell if is_typed else label_text
+        check_told_apart(instance.labels, "write .json, which keeps their types", spell)
     check_colours(colours)
     if not isinstance(instance, Instance) and tuple(colours) != COLOURS:
         has = "orders have their own" if isinstance(instance, Orders) else "an Ising model has no"
@@ -148,8 +152,12 @@ def _write_assignment(result: Result, suffix: str) -> str | bytes:
         return storage.dumps(
             {"format": _ASSIGNMENT_FORMAT, "energy": result.energy, "assignment": rows}
         )
-    cells = ([label if type(label) is int else label_text(label), value] for label, value in values)
+    cells = ([_make_cell(label), value] for label, value in values)
     return _write_table([[*ASSIGNMENT_COLUMNS], *cells], suffix)
+
+
+def _make_cell(label: object) -> int | str:
+    return label if type(label) is int else label_text(label)
 
 
 def _write_table(rows: Iterable[list[Any]], suffix: str) -> bytes:

@@ -1,5 +1,7 @@
 """Read a line, orders or an Ising model from a file."""
 
+from collections.abc import Sequence
+
 from pl_bpsp._files import FilePath
 from pl_bpsp.errors import InputError
 from pl_bpsp.files.documents import read_document
@@ -29,7 +31,7 @@ def read_instance(
     Instance(['A', 'B', 'B', 'A'])
     """
     check_column("column", column)
-    instance = read_document(path, Choice(column), sheet, encoding).instance
+    instance = read_document(path, Choice(column), sheet, encoding, "cars").instance
     if isinstance(instance, Orders):
         raise InputError(f"{path}: it holds orders, not two cars of each model; use read_orders")
     if isinstance(instance, IsingModel):
@@ -71,18 +73,29 @@ def read_orders(
 
 
 def read_model(
-    path: FilePath, format: str | None = None, *, encoding: str | None = None
+    path: FilePath,
+    format: str | None = None,
+    *,
+    node_columns: Sequence[str | int] | None = None,
+    weight_column: Column = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
 ) -> IsingModel:
     """Read an Ising model from a file of a graph or a QUBO, a stored result, or a line of cars.
 
     A file that names its format needs nothing more: ``.qubo``, dimod's COO and JSON, ``.qs``,
-    DIMACS, Matrix Market and edge lists, also compressed with gzip or xz.
+    DIMACS, Matrix Market, edge lists and Qiskit's Pauli lists, also compressed with gzip or xz.
+    Whatever is left out or guessed is named in a `BPSPWarning`.
 
     Args:
         path: The file, or ``"-"`` for standard input.
         format: What the rows mean if the file does not say. With ``"maxcut"``, the default, the
             energy is minus the weight of the cut. ``"qubo"`` minimises xᵀQx over bits, and with
             ``"qubo-max"`` the energy is minus that.
+        node_columns: A table's two columns of nodes, by name or by number from 1.
+        weight_column: The column or the attribute that has the weights, or ``"none"``. By default
+            it is the one named ``weight`` or the like, or else the only other one of numbers.
+        sheet: The sheet of a workbook.
         encoding: As for `read_instance`.
 
     >>> import pl_bpsp as bpsp
@@ -91,6 +104,5 @@ def read_model(
     >>> bpsp.read_model("triangle.txt").weights.tolist()
     [1.0, 0.5, 1.0]
     """
-    return model_of(
-        read_document(path, Choice(format=format), encoding=encoding, prefers_model=True).instance
-    )
+    choice = Choice(format=format, node_columns=node_columns, weight_column=weight_column)
+    return model_of(read_document(path, choice, sheet, encoding, "model").instance)

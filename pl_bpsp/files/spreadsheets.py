@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from pl_bpsp._checks import quote
 from pl_bpsp.errors import InputError
-from pl_bpsp.files.label_spelling import clean, is_number
+from pl_bpsp.files.label_spelling import clean
+from pl_bpsp.files.number_spelling import is_number
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet takes a CSV cell that starts like this for a formula."""
@@ -108,6 +109,16 @@ def csv_bytes(rows: Rows, delimiter: str = ",") -> bytes:
 
 
 def xlsx_bytes(rows: Rows) -> bytes:
+    try:
+        return _build_workbook(rows)
+    except OSError as error:
+        raise InputError(
+            f"cannot write the workbook's temporary file: {error.strerror or error}; let TMPDIR "
+            "name a folder with room, or write CSV"
+        ) from error
+
+
+def _build_workbook(rows: Rows) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 

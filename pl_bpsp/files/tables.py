@@ -1,12 +1,11 @@
-"""Select a table's cars and columns, and make a line or orders of them.
+"""Select a table's cars and columns.
 
 Nothing here tries another reading because one is invalid. An error names the rows.
 """
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from itertools import groupby
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,17 +14,11 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files.decoding import MAX_COLUMNS, check_cells
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.headers import COLOUR_NAME, KIND_NAME, MODEL_NAME, split_header
-from pl_bpsp.files.label_spelling import Reading, clean, find_valid, parse_integers
+from pl_bpsp.files.label_spelling import Reading, clean, find_valid
 from pl_bpsp.files.spreadsheets import ERROR_VALUES, Uncalculated
-from pl_bpsp.problem import Problem
-from pl_bpsp.problem.instance import FOR_OTHER_LINES, paired_cars
-from pl_bpsp.problem.orders import Orders
+from pl_bpsp.problem.instance import paired_cars
 
 PLAN_COLUMNS = ("position", "model", "colour", "swap")
-ASSIGNMENT_COLUMNS = ("variable", "value")
-IS_AN_ASSIGNMENT = (
-    "it is an assignment, which lacks its model; give the model's file, or a result from --save"
-)
 _COLUMNS_NAMED = 12
 _DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})(?:[ T].*)?")
 
@@ -53,6 +46,8 @@ class Choice(NamedTuple):
         prefers_plan: Whether to ignore the chosen columns if the table is one of our own plans.
         fixed: For orders, how many leading cars are already painted, if the user has said.
         format: What the rows of a model's file mean, if the user has said.
+        node_columns: The two columns of an edge's nodes.
+        weight_column: The column or the attribute of an edge's weight.
     """
 
     column: Columns = None
@@ -62,10 +57,25 @@ class Choice(NamedTuple):
     prefers_plan: bool = False
     fixed: int | None = None
     format: str | None = None
+    node_columns: Sequence[str | int] | None = None
+    weight_column: Column = None
+
+    @property
+    def wants_cars(self) -> bool:
+        return self.column is not None or self.wants_orders
+
+    @property
+    def names_edges(self) -> bool:
+        return self.node_columns is not None or self.weight_column is not None
+
+    @property
+    def wants_model(self) -> bool:
+        return self.format is not None or self.names_edges
 
     def names(self, cell: str) -> bool:
         """Return whether the user asked for this header cell by name."""
-        asked = list_columns(self.column) + list_columns(self.colour_column)
+        given = self.column, self.colour_column, self.node_columns, self.weight_column
+        asked = [column for columns in given for column in list_columns(columns)]
         texts = [text for text in asked if isinstance(text, str) and not text.isdecimal()]
         return bool(cell) and any(
             _matches(cell, part) for t in texts for part in (t, *t.split(","))
@@ -101,7 +111,7 @@ class Table(NamedTuple):
     def index_of(self, column: str | int) -> int:
         if (index := find_column(self.names, column)) is None:
             raise InputError(
-                f"it has no column {quote(column)}; its columns are {_quote_names(self.names)}"
+                f"it has no column {quote(column)}; its columns are {quote_names(self.names)}"
             )
         return index
 
@@ -116,19 +126,28 @@ class AmbiguousError(InputError):
     """The file can be read in several ways."""
 
 
-def select(grid: Grid, choice: Choice) -> Table:
+def check_size(grid: Grid) -> None:
     if grid.width > MAX_COLUMNS:
         raise InputError(f"as a table, it is over the limit of {MAX_COLUMNS:,} columns")
     check_cells(grid.width * len(grid.rows))
     if not grid.rows:
         raise InputError("it is empty")
+
+
+def build_table(body: Grid, header: list[str], notices: tuple[str, ...]) -> Table:
+    """Give each column its name, or else its number."""
+    padded = header + [""] * (body.width - len(header))
+    names = [name or f"column {number}" for number, name in enumerate(padded, start=1)]
+    return Table(body, names, (), notices)
+
+
+def select(grid: Grid, choice: Choice) -> Table:
+    check_size(grid)
     header, cars, notices = (None, grid, []) if grid.names else split_header(grid, choice.names)
     header = grid.names or header or []
     if not cars.rows:
         raise InputError("it has only a header, and no cars" if header else "it is empty")
-    padded = header + [""] * (cars.width - len(header))
-    names = [name or f"column {number}" for number, name in enumerate(padded, start=1)]
-    table = Table(cars, names, (), (*grid.notices, *notices))
+    table = build_table(cars, header, (*grid.notices, *notices))
     if choice.column is None:
         table = _guess_models(table, choice)
     elif choice.prefers_plan and is_our_plan(table):
@@ -190,7 +209,7 @@ def _guess_models(table: Table, choice: Choice) -> Table:
         if choice.wants_orders and not named and not KIND_NAME.fullmatch(name):
             notices += (f"took the models from the column {quote(name)}; --column chooses others",)
         return table._replace(model_columns=(candidates[0],), notices=notices)
-    names = _quote_names([table.names[index] for index in candidates])
+    names = quote_names([table.names[index] for index in candidates])
     if choice.wants_orders:
         raise AmbiguousError(
             f"the models could be in {names}; name one column, or several, with --column"
@@ -199,7 +218,7 @@ def _guess_models(table: Table, choice: Choice) -> Table:
     rows = max(len(reading.labels) for reading in readings.values())
     valid = [k for k, r in readings.items() if 2 * len(r.labels) > rows and find_valid([r])]
     if len(valid) > 1:
-        listed = _quote_names([table.names[index] for index in valid])
+        listed = quote_names([table.names[index] for index in valid])
         raise AmbiguousError(
             f"the columns {listed} are each a valid sequence; choose with --column"
         )
@@ -251,83 +270,5 @@ def _matches(name: str, pattern: str) -> bool:
     return name == pattern or ("*" in pattern and fnmatchcase(name, pattern))
 
 
-def _quote_names(names: list[str]) -> str:
+def quote_names(names: list[str]) -> str:
     return ", ".join(map(quote, names[:_COLUMNS_NAMED])) + (", …" * (len(names) > _COLUMNS_NAMED))
-
-
-class Document(NamedTuple):
-    """What a file holds: the problem, the table around it if any, and what to tell the user.
-
-    A `caveat` says that the problem may not be the one that was meant. It is one of the `notices`,
-    and a command repeats it beside its answer. `stored` is the JSON of a stored result.
-    """
-
-    instance: Problem | Orders
-    table: Table | None = None
-    notices: tuple[str, ...] = ()
-    stored: dict[str, Any] | None = None
-    caveat: str = ""
-
-    def with_notice(self, notice: str) -> "Document":
-        return self._replace(notices=(*self.notices, notice))
-
-
-def from_grid(grid: Grid, choice: Choice) -> Document:
-    try:
-        table = select(grid, choice)
-        return _build_orders(table, choice) if choice.wants_orders else _build_line(table)
-    except InputError:
-        # Only after a failure, since pandas' `melt` gives these names to any table.
-        if grid.rows and tuple(grid.rows[0]) == ASSIGNMENT_COLUMNS and choice.column is None:
-            raise InputError(IS_AN_ASSIGNMENT) from None
-        raise
-
-
-def _build_line(table: Table) -> Document:
-    (index,) = table.model_columns
-    try:
-        reading = Reading(table.labels(index, "model"), table.cars.places, table.cars.unit)
-        if (valid := find_valid([reading])) is None:
-            problem = reading.problem()
-            is_worth_saying = table.colour_index(None) is not None and "--orders" not in problem
-            raise InputError(f"{problem}. {FOR_OTHER_LINES}" if is_worth_saying else problem)
-    except InputError as error:
-        where = f"in the column {quote(table.names[index])}, " if len(table.names) > 1 else ""
-        raise InputError(f"{where}{error}") from None
-    return Document(valid.instance(), table, (*table.notices, *valid.notices))
-
-
-def _build_orders(table: Table, choice: Choice) -> Document:
-    colour_column = None if choice.prefers_plan and is_our_plan(table) else choice.colour_column
-    if (index := table.colour_index(colour_column)) is None:
-        raise InputError("orders need a column of colours; name one with --colour-column")
-    if index in table.model_columns:
-        raise InputError(f"the column {quote(table.names[index])} cannot be models and colours")
-    notices = list(table.notices)
-    named = [*filter(COLOUR_NAME.fullmatch, table.names)]
-    if colour_column is None and not is_our_plan(table) and len(named) > 1:
-        raise InputError(f"the colours could be in {quote(named)}; choose with --colour-column")
-    columns = [parse_integers(table.labels(k, "model")) for k in table.model_columns]
-    models: Sequence[Hashable] = columns[0] if len(columns) == 1 else [*zip(*columns, strict=True)]
-    colours, spelling = table.labels(index, "colour"), dict[str, str]()
-    merged = [spelling.setdefault(colour.casefold(), colour) for colour in colours]
-    if changed := set(colours) - set(merged):
-        notices.append(f"merged colours that differ only in letter case: {quote(sorted(changed))}")
-    if len({str(model).casefold() for model in set(models)}) < len(set(models)):
-        notices.append("some models differ only in letter case, and were kept apart")
-    if choice.fixed is None and (earlier := _count_earlier_day(table)):
-        notices.append(
-            f"its first {earlier:,} cars have an earlier date, and are probably painted already; "
-            f"--fixed {earlier} keeps their colours, and --fixed 0 repaints them"
-        )
-    orders = Orders(models, parse_integers(merged), choice.batch_limit, choice.fixed or 0)
-    return Document(orders, table, tuple(notices))
-
-
-def _count_earlier_day(table: Table) -> int:
-    """Count the cars before the second date, in a table with the ROADEF challenge's columns."""
-    names = [name.casefold() for name in table.names]
-    if not {"date", "seqrank", "ident"} <= set(names) or is_our_plan(table):
-        return 0
-    days = [len(list(cars)) for _, cars in groupby(table.cars.column(names.index("date")))]
-    return days[0] if len(days) == 2 else 0

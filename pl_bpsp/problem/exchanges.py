@@ -1,5 +1,6 @@
 """Encode one round of colour exchanges on a real line as an Ising model without a penalty."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice
@@ -50,6 +51,7 @@ class ExchangeRound:
         demand = demand_of(orders, "ExchangeRound")
         if max_qubits is not None:
             check_integer("max_qubits", max_qubits, 1)
+            max_qubits = min(max_qubits, sys.maxsize)  # The most that `islice` takes.
         paint = as_paint(orders, name_colours(orders, demand.paint) if colours is None else colours)
         pairing = _Pairing(demand, paint := paint[demand.skipped :])
         pairs = list(islice(pairing.pairs(generator(seed)), max_qubits))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pl_bpsp._checks import check_integer, check_kind, quote
+from pl_bpsp._limits import MOST_WIRES
 from pl_bpsp.errors import InputError
 
-MAX_SPINS = 50_000_000
 _LARGEST = 1e150  # Its square, and any sum of terms, still fits a float64.
 _EXACT_INTEGERS = 2.0**53
 
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 
 
 def validate_terms(terms: Terms) -> Terms:
-    check_integer("n_spins", terms.n_spins, 1, MAX_SPINS)
+    check_integer("n_spins", terms.n_spins, 1, MOST_WIRES)
     n_spins = int(terms.n_spins)
     pairs = _as_pairs(terms.pairs, n_spins)
     fields = np.zeros(n_spins) if terms.fields is None else terms.fields

@@ -67,7 +67,9 @@ def summary(result: Record, in_colour: bool) -> str:
         )
     lines += describe_device_and_bound(result, unit)
     if isinstance(result.instance, IsingModel) and len(result.spins) <= _MOST_MODELS_SHOWN:
-        values = (f"{escape_controls(label)}={value}" for label, value in result.assignment.items())
+        assignment = result.assignment
+        spell = str if len(set(map(str, assignment))) == len(assignment) else repr  # 1 and "1".
+        values = (f"{escape_controls(spell(label))}={value}" for label, value in assignment.items())
         lines.append(f"assignment: {' '.join(values)}")
     if cars := [(escape_controls(label), colour) for label, colour in _list_cars(result)]:
         if in_colour:

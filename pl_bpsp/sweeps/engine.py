@@ -14,6 +14,7 @@ from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.files.tables import Choice
 from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.problem import Problem
 from pl_bpsp.sweeps.entries import make_entries
@@ -64,6 +65,8 @@ def sweep(
     instances: int | Sequence[Problem] | Mapping[str, Problem] = 10,
     folder: FilePath | None = None,
     format: str | None = None,
+    node_columns: Sequence[str | int] | None = None,
+    weight_column: str | int | None = None,
     seed: Seed = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -84,6 +87,8 @@ def sweep(
             a list or as a dict by name.
         folder: Files of lines or models to run, besides or instead of random ones.
         format: What the rows of those files mean, as for `read_model`.
+        node_columns: Their columns of nodes, likewise.
+        weight_column: Their column of weights, likewise.
         seed: Fixes the random instances and every method's seed.
         workers: Local worker processes; by default one for each core.
         scheduler: The address of a Dask cluster to use instead. Its scheduler and its workers
@@ -102,10 +107,11 @@ def sweep(
     address = getattr(scheduler, "scheduler_address", scheduler)  # Dask takes a cluster too.
     check_kind("scheduler", address, str | None, "an address such as tcp://127.0.0.1:8786")
     check_path("out", out)
+    choice = Choice(format=format, node_columns=node_columns, weight_column=weight_column)
     if folder is not None:
         check_path("folder", folder)
-    elif format is not None:
-        raise InputError("a format is for the files of a folder, so give a folder")
+    elif choice.wants_model:
+        raise InputError("a format or a column is for the files of a folder, so give a folder")
     if progress is not None:
         check_callable("progress", progress)
     sizes, seed = list(sizes), whole_seed(seed)
@@ -123,7 +129,7 @@ def sweep(
             raise InputError("give workers for local processes or a scheduler's address, not both")
     if not sizes and not own and folder is None:
         raise InputError("a sweep needs instances: give sizes, a folder, or both")
-    own += [] if folder is None else read_cases(folder, format, seed, out)
+    own += [] if folder is None else read_cases(folder, choice, seed, out)
     entries = make_entries(methods)
 
     def generate_tasks() -> Iterator[Task]:

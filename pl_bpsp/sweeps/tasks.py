@@ -63,7 +63,7 @@ def check_sizes(sizes: Sequence[int], count: object) -> None:
         check_integer("each size", size, 1, MAX_MODELS)
 
 
-def read_cases(folder: FilePath, format: str | None, seed: int, log: FilePath) -> list[Case]:
+def read_cases(folder: FilePath, choice: Choice, seed: int, log: FilePath) -> list[Case]:
     """Read every instance file in a folder now, so a bad one stops the sweep before it starts."""
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is not a folder of instance files")
@@ -77,7 +77,7 @@ def read_cases(folder: FilePath, format: str | None, seed: int, log: FilePath) -
     ]
     if not paths:
         raise InputError(f"the folder {folder} has no instance files")
-    found = {path.name: read_document(path, Choice(format=format)).instance for path in paths}
+    found = {path.name: read_document(path, choice).instance for path in paths}
     return name_cases({name: as_problem(problem) for name, problem in found.items()}, seed)
 
 

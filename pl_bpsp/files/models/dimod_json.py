@@ -8,6 +8,7 @@ import numpy as np
 
 from pl_bpsp._checks import check_choice, quote
 from pl_bpsp.errors import InputError
+from pl_bpsp.files.label_spelling import check_told_apart
 from pl_bpsp.problem import IsingModel, terms
 
 
@@ -62,5 +63,11 @@ def write_dimod_json(model: IsingModel) -> str:
         "quadratic_head": model.edges[:, 0].tolist(),
         "quadratic_tail": model.edges[:, 1].tolist(),
     }
+    if not isinstance(model.labels, range):
+        check_told_apart(model.labels, "rename one", _write_json)
+    return _write_json(document) + "\n"
+
+
+def _write_json(value: object) -> str:
     # dimod has no way to write a label such as a date, other than as text.
-    return json.dumps(document, default=lambda x: x.item() if hasattr(x, "item") else str(x)) + "\n"
+    return json.dumps(value, default=lambda x: x.item() if hasattr(x, "item") else str(x))
