@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 END_TO_END := tests/cli tests/devices tests/habits tests/sweeps \
-	$(addprefix tests/test_,docs.py machine.py optimised.py package.py released.py)
+	$(addprefix tests/test_,docs.py limits.py machine.py optimised.py package.py released.py)
 
 .PHONY: demo test test-end-to-end lint docs test-braket test-catalyst test-wheel
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from pl_bpsp._checks import check_integer
+from pl_bpsp._limits import MOST_LAYERS
 from pl_bpsp.analytic.choice import Approximation, check_approximation
 from pl_bpsp.analytic.contraction import Contraction, contraction, expectations
 from pl_bpsp.analytic.deep.cycles import cyclic_pairs
@@ -165,6 +166,6 @@ def cyclic_share(instance: Problem, depth: int) -> float:
     [0.04, 0.31, 0.98]
     """
     model = model_of(instance)
-    check_integer("depth", depth, 1, 10_000)
+    check_integer("depth", depth, 1, MOST_LAYERS)
     cyclic = cyclic_pairs(Adjacency(model.n_spins, model.edges), model.edges, depth)
     return sum(map(len, cyclic)) / max(1, len(model.edges))

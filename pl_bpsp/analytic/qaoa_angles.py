@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 from pl_bpsp._checks import check_integer
+from pl_bpsp._limits import MOST_LAYERS
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.problem import Instance, Problem, model_of
 from pl_bpsp.problem.kinds import divide_by_unit, typical_force
@@ -19,7 +20,7 @@ def infinite_size_angles(depth: int) -> Angles:
     >>> infinite_size_angles(1).gamma.round(4)  # π / 6
     array([0.5236])
     """
-    check_integer("depth", depth, 1, 10_000)
+    check_integer("depth", depth, 1, MOST_LAYERS)
     table = json.loads(files(__package__).joinpath("infinite_size_angles.json").read_text())
     row = table["depths"][:depth][-1]
     return stretch_angles(Angles(row["gamma"], row["beta"]), depth)

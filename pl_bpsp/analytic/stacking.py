@@ -14,6 +14,7 @@ from pl_bpsp.analytic.costs import Cost, GraphCost, LineCost
 from pl_bpsp.ansatz.angles import Angles, groups_of
 from pl_bpsp.ansatz.arrays import Tensor, as_array, namespace
 from pl_bpsp.errors import InputError
+from pl_bpsp.problem import MAX_MODELS
 
 _Stackable = TypeVar("_Stackable")
 
@@ -78,7 +79,7 @@ def _widen(item: Any, width: int) -> Any:
 
     if isinstance(item, Angles):
         gamma = as_array(item.gamma)
-        check_integer("width", width, gamma.shape[-1])
+        check_integer("width", width, gamma.shape[-1], max(gamma.shape[-1], 2 * MAX_MODELS))
         return item._replace(gamma=pad(gamma, width))
     if not isinstance(item, LineCost):
         raise InputError("width is for lines; the costs of one graph have one shape already")

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_choice, check_integer, quote
+from pl_bpsp._limits import MOST_LAYERS
+from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.ansatz.arrays import Tensor, as_array, as_numpy, scale_by
 from pl_bpsp.ansatz.gates import MIXERS, GateAngles, Mixer, drives, rotation
@@ -172,13 +174,20 @@ class Ansatz:
         return GateAngles(**arguments)
 
     def zeros(self, model: IsingModel, depth: int) -> Angles:
-        shapes = self.shapes(Size.of(model), depth)
+        shapes = self._find_affordable_shapes(model, depth)
         return Angles(**{group: np.zeros(shape) for group, shape in shapes.items()})
 
     def uniform(self, model: IsingModel, depth: int, rng: np.random.Generator) -> Angles:
-        shapes = self.shapes(Size.of(model), depth)
+        shapes = self._find_affordable_shapes(model, depth)
         drawn = Angles(**{group: rng.uniform(0, np.pi, shape) for group, shape in shapes.items()})
         return drawn._replace(gamma=divide_by_unit(drawn.gamma, unit_of(model)))
+
+    def _find_affordable_shapes(self, model: IsingModel, depth: int) -> dict[str, tuple[int, ...]]:
+        shapes = self.shapes(Size.of(model), depth)
+        if depth > 1:
+            needed = 16 * sum(map(math.prod, shapes.values()))
+            check_memory(f"holding {depth:,} layers of angles", needed, "use fewer layers")
+        return shapes
 
 
 QAOA_ANSATZ = Ansatz("x", shared=True)
@@ -208,7 +217,7 @@ def random_angles(
     ((2,), (3,), None)
     """
     model = model_of(instance)
-    check_integer("depth", depth, 1, 10_000)
+    check_integer("depth", depth, 1, MOST_LAYERS)
     return ansatz_named(circuit, mixer).uniform(model, depth, generator(seed))
 
 

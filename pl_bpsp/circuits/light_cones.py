@@ -10,6 +10,7 @@ from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
 from pl_bpsp._checks import check_integer, check_kind
+from pl_bpsp._limits import MOST_WIRES
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.circuits.cones import Gate, GateIndex, check_cones_hold, identify_cone, read_gates
 from pl_bpsp.circuits.hamiltonian import Word, pauli_terms
@@ -104,7 +105,7 @@ def _transform_qnode(transform: Any, qnode: qml.QNode, args: Any, kwargs: Any) -
 
 def _list_wires(wires: int | Sequence[Hashable] | None = None) -> Sequence[Hashable]:
     if isinstance(wires, int):
-        check_integer("wires", wires, 1)
+        check_integer("wires", wires, 1, MOST_WIRES)
         return range(wires)
     check_kind("wires", wires, Iterable | None, "a number of wires, or their labels")
     return range(WIDEST_STATE_VECTOR) if wires is None else list(wires)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pl_bpsp._files import FilePath, check_writable, lock_file, write_atomically
+from pl_bpsp.devices.checkpoint_entries import is_count, read_entry
 from pl_bpsp.devices.jobs import Entry
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.failures import DeviceFailureError
@@ -99,18 +100,28 @@ class Checkpoint:
             raise DeviceFailureError(str(error)) from None
         self._unwritten, self._old_lines = [], None
 
+    def refuse_damage(self, where: str) -> InputError:
+        return InputError(
+            f"{self._path} is not a whole checkpoint: {where} is damaged. Nothing was sent, and "
+            "the file is as it was; restore it, or use another file"
+        )
+
     def _read(self) -> None:
-        *lines, _torn = Path(self._path).read_bytes().split(b"\n")
         try:
-            heading, *entries = map(json.loads, lines)
-            check_format(heading, FORMAT, self._path)
-            self.seed = heading["checkpoint"] and int(heading["seed"])
-            for entry in entries:
-                self._take(entry)
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{self._path} is not a whole checkpoint; use another file") from None
+            *lines, _torn = Path(self._path).read_bytes().split(b"\n")
+            heading = json.loads(lines[0])
+        except OSError as error:
+            raise InputError(f"cannot read {self._path}: {error.strerror}") from None
+        except (ValueError, IndexError, RecursionError):
+            raise self.refuse_damage("line 1") from None
+        check_format(heading, FORMAT, self._path)
+        if heading.get("checkpoint") is not True or not is_count(heading.get("seed")):
+            raise self.refuse_damage("line 1")
+        self.seed = heading["seed"]
+        for number, line in enumerate(lines[1:], start=2):
+            if (entry := read_entry(line)) is None:
+                raise self.refuse_damage(f"line {number}")
+            self._take(entry)
         self._old_lines = [line + b"\n" for line in lines[1:]]
 
     def _take(self, entry: dict[str, Any]) -> None:
@@ -121,9 +132,9 @@ class Checkpoint:
         if "results" in entry:
             batch.results = entry["results"]
         elif "device" in entry:
-            batch.device = dict(entry["device"])
+            batch.device = entry["device"]
         elif entry["job"] or entry.get("sending"):
-            batch.slots[int(entry["slot"])] = entry
+            batch.slots[entry["slot"]] = entry
         else:
             batch.slots.pop(entry["slot"], None)
 

@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_bpsp.devices.checkpoint import Checkpoint
+from pl_bpsp.devices.checkpoint_entries import fit_circuits
 from pl_bpsp.devices.identity import digest_circuits, digest_noise, digest_settings
 from pl_bpsp.devices.jobs import JobError, Jobs, read_routing
 from pl_bpsp.devices.meter import Meter
@@ -77,6 +78,8 @@ class Connection:
         name = digest_circuits(target, self._seed, first, tapes)
         stored = checkpoint.open_batch(name, self._settings | digest_noise(target, tapes))
         if stored.results is not None:
+            if not fit_circuits(stored.results, tapes):
+                raise checkpoint.refuse_damage(f"the result of circuit {first + 1}")
             entries = [entry for _, entry in sorted(stored.slots.items()) if entry["job"]]
             usage = self._count(batch, [*map(read_routing, entries)])
             self.meter.charge(usage, [entry["job"] for entry in entries])

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pl_bpsp._checks import check_integer, quote
+from pl_bpsp._device_names import CLOSED_FORM
+from pl_bpsp._limits import MOST_SHOTS, MOST_WIRES
 from pl_bpsp._machine import check_memory
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
@@ -33,6 +35,7 @@ _AT_ANY_SIZE = (
 )
 # Simulators keep a second copy for sampling or for the adjoint method.
 _BYTES_PER_AMPLITUDE = 2 * 16
+_BYTES_PER_SHOT, _BYTES_PER_BIT = 64, 20  # PennyLane keeps every shot, even to count them.
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Target:
                 "or a Processor goes to a cost, as in qaoa_cost(line, noise=noise)"
             )
         if self.shots is not None:
-            check_integer("shots", self.shots, 1)
+            check_integer("shots", self.shots, 1, MOST_SHOTS)
 
     @property
     def is_named(self) -> bool:
@@ -134,6 +137,11 @@ class Target:
             simulated = n_wires if own is None or not self.traits.state_axes else len(own)
             needed = _BYTES_PER_AMPLITUDE << (simulated * axes)
             check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
+        is_averaged_elsewhere = self.is_averaged and self.traits.vendor.names_jobs
+        # Our own device needs less, and checks that itself.
+        if will_run and self.shots and not is_averaged_elsewhere and self.name != CLOSED_FORM:
+            needed = int(self.shots) * (_BYTES_PER_SHOT + _BYTES_PER_BIT * n_wires)
+            check_memory(f"taking {self.shots:,} shots of {n_wires:,} wires", needed, "take fewer")
 
     def rehearse(self, n_wires: int) -> None:
         """Open the device for a dry run, if that needs no login, to have its options checked."""
@@ -236,6 +244,7 @@ class Target:
     def _own_wires(self) -> list[Hashable] | None:
         wires = getattr(self.device, "wires", None) or (self.options or {}).get("wires")
         if isinstance(wires, int):
+            check_integer("wires", wires, 0, MOST_WIRES)
             return list(range(wires))
         return None if wires is None else list(wires)
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.processors.forecast import Forecast
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records.solution import Solution, label_restarts
-from pl_bpsp.records.storage import decode_details, encode_details, refuse_if_damaged
+from pl_bpsp.records.storage import decode_details, dumps, encode_details, refuse_if_damaged
 from pl_bpsp.records.usage import Usage
 from pl_bpsp.settings import is_left_out
 from pl_bpsp.training.interface import Training, TrainingSetup
@@ -176,12 +176,21 @@ class CircuitRun:
             return self._report(self._train(self._setup))
         name = digest_training(self._method, self._problem, self._run.seed)
         if (found := checkpoint.recall_training(name)) is not None:
-            with refuse_if_damaged("a training in the checkpoint"):
-                self._run.chosen |= found.get("chosen", {})
-                return Solution(spins=np.zeros(0, np.int64), **decode_details(found))
+            try:
+                return self._recall_training(found)
+            except InputError:
+                raise checkpoint.refuse_damage("its training") from None
         solution = self._report(self._train(self._setup))
         checkpoint.keep_training(name, encode_details(solution) | {"chosen": self._run.chosen})
         return solution
+
+    def _recall_training(self, found: dict[str, Any]) -> Solution:
+        with refuse_if_damaged("a training"):
+            dumps(found)  # This refuses a NaN, which no result could be stored with.
+            details = decode_details(found)
+            self._method.ansatz.validate(Size.of(self._model), details["angles"])
+            self._run.chosen |= found.get("chosen", {})
+            return Solution(spins=np.zeros(0, np.int64), **details)
 
     @cached_property
     def _setup(self) -> TrainingSetup[Evaluator]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._limits import MOST_RESTARTS, MOST_SWEEPS
+from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
 from pl_bpsp.classical import heuristics, order_solvers
 from pl_bpsp.classical.simulated_annealing import anneal
@@ -133,17 +135,18 @@ class SimulatedAnnealing:
     restarts: int = 1
 
     def __post_init__(self) -> None:
-        check_integer("sweeps", self.sweeps, 1, 10**8)
-        check_integer("restarts", self.restarts, 1)
+        check_integer("sweeps", self.sweeps, 1, MOST_SWEEPS)
+        check_integer("restarts", self.restarts, 1, MOST_RESTARTS)
 
     def colour(self, instance: Problem, run: Run) -> Solution:
         """Return the best restart's solution. `solve` calls this hook."""
-        energies: list[float] = []
+        check_memory(f"a schedule of {self.sweeps:,} sweeps", 32 * self.sweeps, "use fewer")
+        energies, lowest = list[float](), np.inf
         for restart in range(self.restarts):
             spins = anneal(model_of(instance), self.sweeps, _derive_seed(run.seed, restart))
             energies.append(energy_of(instance, spins))
-            if energies[-1] == min(energies):
-                best = spins
+            if energies[-1] <= lowest:
+                best, lowest = spins, energies[-1]
             run.advance(1 / self.restarts)
         return Solution(spins=best, **label_restarts(instance, energies))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pl_bpsp._checks import check_integer
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run, begin_part
 from pl_bpsp.classical.order_solvers import greedy
 from pl_bpsp.devices.meter import Meter
@@ -48,7 +49,7 @@ class Exchange:
 
     def __post_init__(self) -> None:
         check_method(self.method)
-        check_integer("rounds", self.rounds, 1)
+        check_integer("rounds", self.rounds, 1, MOST_STEPS)
         if self.max_qubits is not None:
             check_integer("max_qubits", self.max_qubits, 1)
 

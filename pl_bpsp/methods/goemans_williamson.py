@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer
+from pl_bpsp._limits import MOST_RESTARTS, MOST_SWEEPS
 from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run
 from pl_bpsp.problem import Instance, IsingModel, Problem, energy_of, model_of
@@ -53,8 +54,8 @@ class GoemansWilliamson:
 
     def __post_init__(self) -> None:
         check_integer("rank", self.rank, 1, 10_000)
-        check_integer("sweeps", self.sweeps, 1, 10**8)
-        check_integer("restarts", self.restarts, 1)
+        check_integer("sweeps", self.sweeps, 1, MOST_SWEEPS)
+        check_integer("restarts", self.restarts, 1, MOST_RESTARTS)
 
     def colour(self, instance: Problem, run: Run) -> Solution:
         """Return the best hyperplane's solution and a lower bound. `solve` calls this hook."""

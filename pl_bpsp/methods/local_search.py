@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._limits import MOST_SWEEPS, limit_restarts
+from pl_bpsp._machine import check_memory
 from pl_bpsp._run import Run, map_in_threads
 from pl_bpsp.classical.order_solvers import best_at_hand
 from pl_bpsp.methods.time_limit import Attempt, Effort, TimedRun, spend_time, while_time_lasts
@@ -20,7 +22,6 @@ from pl_bpsp.problem.orders import (
 from pl_bpsp.records.plan import Painting
 from pl_bpsp.settings import ONLY_IF_SET, is_left_out, left_out
 
-_MOST_SWEEPS = 10**8
 _HOTTEST, _COLDEST = 0.35, 0.13
 _MOVES_PER_CALL = 200_000  # Ctrl-C is noticed between two calls.
 _FEWEST_STAGES = 50
@@ -54,8 +55,8 @@ class LocalSearch:
     def __post_init__(self) -> None:
         if self.time_limit is not None:
             check_real("time_limit", self.time_limit)
-        check_integer("sweeps", self.sweeps, 1, _MOST_SWEEPS)
-        check_integer("restarts", self.restarts, 1)
+        check_integer("sweeps", self.sweeps, 1, MOST_SWEEPS)
+        check_integer("restarts", self.restarts, 1, limit_restarts(self.time_limit))
 
     def colour(self, instance: Orders, run: Run) -> Painting:
         """Return the best restart's colours and a lower bound. `solve` calls this hook."""
@@ -70,7 +71,7 @@ class LocalSearch:
             paint = attempt(self.sweeps, self.restarts, run).outcome
         else:
             left = max(self.time_limit - spent, self.time_limit * _LEAST_SHARE)
-            longest = _MOST_SWEEPS if is_left_out(self.sweeps) else self.sweeps
+            longest = MOST_SWEEPS if is_left_out(self.sweeps) else self.sweeps
             wanted = None if is_left_out(self.restarts) else self.restarts
             effort = Effort(longest, run.threads, wanted)
             _, sweeps, restarts, paint = spend_time(left, run, effort, attempt, bound)
@@ -89,6 +90,7 @@ def _search(
 
     moves = sweeps * len(start)
     stages = max(_FEWEST_STAGES, moves // _MOVES_PER_CALL)
+    check_memory(f"a schedule of {sweeps:,} sweeps", 24 * stages, "use fewer")
     hottest = _HOTTEST_IF_SHORT if len(start) < _SHORT_LINE else _HOTTEST
 
     def restart(number: int) -> tuple[int, Paint]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer
+from pl_bpsp._limits import MOST_LAYERS, limit_restarts
 from pl_bpsp.analytic.choice import Approximation, check_approximation
 from pl_bpsp.ansatz.angles import Ansatz
 from pl_bpsp.devices.target import Device, Target
@@ -76,9 +77,10 @@ class CircuitSettings(DeviceSettings, ABC):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_integer("depth", self.depth, 1, 10_000)
+        check_integer("depth", self.depth, 1, MOST_LAYERS)
         if self.restarts is not None:
-            check_integer("restarts", self.restarts, 1)
+            most = limit_restarts(getattr(self, "time_limit", None))
+            check_integer("restarts", self.restarts, 1, most)
         if self.callback is not None:
             check_callable("callback", self.callback)
         check_approximation(self.approximation)

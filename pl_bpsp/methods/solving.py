@@ -14,6 +14,7 @@ import numpy as np
 from pl_bpsp import __version__
 from pl_bpsp._checks import check_callable, check_integer, check_kind, quote
 from pl_bpsp._files import FilePath
+from pl_bpsp._limits import MOST_THREADS
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
@@ -219,6 +220,7 @@ def prepare_run(
         limit = os.environ.get("NUMBA_NUM_THREADS", "")
         threads = int(limit) if limit.isdigit() else usable_cores()
     check_integer("threads", threads, 1)
+    threads = min(threads, MOST_THREADS)
     return Run(fresh_seed() if seed is None else seed, threads, progress, seed is not None)
 
 

@@ -108,7 +108,7 @@ def spend_time(
             if length < effort.longest and (len(times) == 1 or fitting > 5 * _GROWTH * length):
                 length = min(_GROWTH * length, effort.longest)
             else:
-                is_time_left_after(fitting, effort.restarts or _ENDLESS)
+                is_time_left_after(fitting, min(effort.restarts or _ENDLESS, _ENDLESS))
                 break
     return min(reversed(attempts), key=lambda each: each.energy)
 

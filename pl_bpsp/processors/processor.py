@@ -19,6 +19,7 @@ from pl_bpsp._checks import (
     quote,
 )
 from pl_bpsp._files import FilePath, write_atomically
+from pl_bpsp._limits import MOST_QUBITS
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, is_traced
 from pl_bpsp.errors import InputError
 from pl_bpsp.processors.calibrations import read_calibration
@@ -79,7 +80,7 @@ class Processor:
     _known: InitVar[Any] = None
 
     def __post_init__(self, _known: Any) -> None:
-        check_integer("n_qubits", self.n_qubits, 1, 10**6)
+        check_integer("n_qubits", self.n_qubits, 1, MOST_QUBITS)
         check_kind("name", self.name, str, "text")
         check_kind("has_zz_gate", self.has_zz_gate, bool, "True or False")
         own = vars(self)
@@ -151,6 +152,10 @@ class Processor:
         )
 
     @cached_property
+    def _coupler_numbers(self) -> dict[tuple[int, int], int]:
+        return {(a, b): k for k, (a, b) in enumerate(np.sort(self.couplers).tolist())}
+
+    @cached_property
     def _text(self) -> str:
         figures = {name: np.asarray(getattr(self, name)).tolist() for name in _STORED}
         return dumps({"format": FORMAT, "processor": figures})
@@ -176,8 +181,8 @@ def find_couplers(processor: Processor, pairs: NDArray[np.integer]) -> NDArray[n
     """Return the entry of the two-qubit figures for each pair of qubits, or −1 if uncoupled."""
     if processor.couplers is None:
         return np.zeros(len(pairs), np.int64)
-    numbers = {frozenset(pair): k for k, pair in enumerate(processor.couplers.tolist())}
-    return np.array([numbers.get(frozenset(pair), -1) for pair in pairs.tolist()], np.int64)
+    numbers = processor._coupler_numbers
+    return np.array([numbers.get((min(pair), max(pair)), -1) for pair in pairs.tolist()], np.int64)
 
 
 def identify_processor(processor: Processor) -> str:

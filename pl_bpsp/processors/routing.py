@@ -8,8 +8,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, csr_array
 
+from pl_bpsp._limits import MOST_ROUTED_WIRES
+from pl_bpsp._machine import check_memory
 from pl_bpsp.errors import InputError
 from pl_bpsp.kernels.processors.route_search import (
     Chip,
@@ -38,6 +40,8 @@ _TRIALS_PER_CALL = 200  # Ctrl-C is noticed between two calls.
 # Pairs that are nearly there count most, since far ones gain from other pairs' swaps anyway.
 _DISTANCE_POWER = 0.7
 _SHARE_OF_DECAY = 0.3  # Dynamical decoupling can undo some of what waiting costs.
+_LARGEST_WHOLE_REGION = 1200  # Its tables are square, so a larger one is cut down.
+_QUBITS_PER_WIRE, _SMALLEST_CUT_REGION, _BYTES_PER_PAIR = 2, 200, 160
 _LEAST_LOSS = 1e-6  # Even a perfect chip should get few gates.
 
 
@@ -74,6 +78,11 @@ def find_route(processor: Processor, n_wires: int, pairs: tuple[Pair, ...]) -> R
     """Route the gates on these pairs of wires. The same arguments always give the same route."""
     if processor.couplers is None or not pairs:
         return _place_by_readout(processor, n_wires, pairs)
+    if MOST_ROUTED_WIRES < n_wires <= processor.n_qubits:
+        raise InputError(
+            f"routing {n_wires:,} wires is over the limit of {MOST_ROUTED_WIRES:,}; use a smaller "
+            "problem, or a processor that couples all pairs"
+        )
     graph = Adjacency(n_wires, np.array(pairs))
     partners = Partners(graph.starts, graph.neighbours, graph.edges)
     regions, rng = _list_regions(processor, n_wires), np.random.default_rng(0)
@@ -100,10 +109,18 @@ def _improve(
     return _Candidate(signal, places, swaps, qubits, chip)
 
 
-def _refuse_size(processor: Processor, n_wires: int, working: int) -> InputError:
+def _refuse_size(processor: Processor, n_wires: int, parts: list[int]) -> InputError:
+    """Name the sizes of the chip's working parts, which come largest first."""
+    name, others = processor.name or "the chip", [size for size in parts[1:] if size > 1]
+    split = ""
+    if others:
+        sizes = ", ".join(f"{size:,}" for size in (parts[0], *others[:4])) + ", …" * (
+            len(others) > 4
+        )
+        split = f", since it is split into parts of {sizes} qubits that no working coupler joins"
     return InputError(
-        f"this needs {n_wires:,} qubits, and the working part of {processor.name or 'the chip'} "
-        f"has {working:,} of its {processor.n_qubits:,}; use a smaller problem or another processor"
+        f"this needs {n_wires:,} qubits, and the working part of {name} has {parts[0]:,} of its "
+        f"{processor.n_qubits:,}{split}; use a smaller problem or another processor"
     )
 
 
@@ -111,7 +128,7 @@ def _place_by_readout(processor: Processor, n_wires: int, pairs: tuple[Pair, ...
     """Take the qubits that are read best, where no swap can be needed."""
     is_dead = processor.dead_qubits | (bool(pairs) and processor.two_qubit_error[0] >= DEAD)
     if (working := int((~is_dead).sum())) < n_wires:
-        raise _refuse_size(processor, n_wires, working)
+        raise _refuse_size(processor, n_wires, [working])
     quality = read_bits(processor)[0] * damp_by_pulses(processor)[:, 1:].mean(axis=1) ** 2
     ends = np.sort(np.lexsort([-quality, is_dead])[:n_wires]).tolist()
     moves = (Move((ends[u], ends[v]), pair, False) for pair, (u, v) in enumerate(pairs))
@@ -133,18 +150,36 @@ def _list_regions(processor: Processor, n_wires: int) -> list[tuple[Indices, Chi
     typical = float(np.median(losses)) if len(losses) else 1.0
     regions: list[tuple[Indices, Chip]] = []
     for worst in _WORST_COUPLERS:
-        matrix = np.full((processor.n_qubits,) * 2, np.inf)
-        a, b = couplers[working[losses <= worst * typical]].T
-        matrix[a, b] = matrix[b, a] = losses[losses <= worst * typical]
-        parts = csgraph.connected_components(np.isfinite(matrix))[1]
+        is_good = losses <= worst * typical
+        upper = csr_array(
+            (losses[is_good], couplers[working[is_good]].T), (processor.n_qubits,) * 2
+        )
+        graph = upper + upper.T
+        parts = csgraph.connected_components(graph)[1]
         qubits = np.flatnonzero(parts == np.bincount(parts).argmax())
         if len(qubits) >= n_wires:
-            regions.append(
-                (qubits, _build_chip(matrix[np.ix_(qubits, qubits)], *of_qubits[:, qubits]))
-            )
+            kept = _cut_down(graph, qubits, readouts, n_wires)
+            matrix = graph[kept][:, kept].toarray()
+            chip = _build_chip(np.where(matrix > 0, matrix, np.inf), *of_qubits[:, kept])
+            regions.append((kept, chip))
     if not regions:
-        raise _refuse_size(processor, n_wires, len(qubits))
+        raise _refuse_size(processor, n_wires, sorted(np.bincount(parts).tolist(), reverse=True))
     return regions
+
+
+def _cut_down(graph: csr_array, qubits: Indices, readouts: np.ndarray, n_wires: int) -> Indices:
+    """Return a connected region, or of a huge one the qubits around its best neighbourhood."""
+    if len(qubits) <= _LARGEST_WHOLE_REGION:
+        return qubits
+    size = min(len(qubits), max(_SMALLEST_CUT_REGION, _QUBITS_PER_WIRE * n_wires))
+    check_memory(f"routing {n_wires:,} wires", _BYTES_PER_PAIR * size**2, "use a smaller problem")
+    links = (graph > 0).astype(float)
+    degrees = np.maximum(links.sum(axis=1), 1)
+    nearby = readouts + graph.sum(axis=1) / degrees
+    for _ in range(min(n_wires, 100)):  # Each round spreads the losses one coupler further.
+        nearby = (nearby + links @ nearby / degrees) / 2
+    centre = qubits[nearby[qubits].argmin()]
+    return np.sort(csgraph.breadth_first_order(graph, centre, return_predecessors=False)[:size])
 
 
 def _build_chip(losses: np.ndarray, readouts: np.ndarray, decays: np.ndarray) -> Chip:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real, hide_last_parameter, quote
+from pl_bpsp._limits import MOST_COUNTED_SHOTS, MOST_SHOTS
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.ansatz.arrays import as_numpy
@@ -24,6 +25,7 @@ Bits = NDArray[np.uint8]
 """A row of 0s and 1s for each shot or outcome. Bit i belongs to spin i, and 0 is the spin +1."""
 
 _BITS_AT_ONCE = 2**21
+_TOO_MANY = f"the counts are over the limit of {MOST_COUNTED_SHOTS:,} shots in all"
 
 
 class Outcomes(NamedTuple):
@@ -93,8 +95,9 @@ class Samples:
     def uniform(cls, instance: Problem, shots: int = 1000, seed: Seed = None) -> Samples:
         """Draw random bits, as a device would that is all noise. They are the control for a run."""
         n_spins = model_of(instance).n_spins
-        check_integer("shots", shots, 1)
-        check_memory(f"{shots:,} shots of {n_spins:,} spins", 4 * shots * n_spins, "draw fewer")
+        check_integer("shots", shots, 1, MOST_SHOTS)
+        needed = int(shots) * (64 + 4 * n_spins)
+        check_memory(f"{shots:,} shots of {n_spins:,} spins", needed, "draw fewer")
         bits = generator(seed).integers(0, 2, (shots, n_spins), dtype=np.uint8)
         return gather_samples(instance, bits, np.ones(shots, np.int64), seeded=seed is not None)
 
@@ -208,9 +211,13 @@ def _read_counts(counts: Mapping[Any, Any], n_spins: int) -> tuple[Bits, NDArray
                 f"each key of the counts must be a string of {n_spins} bits, not {quote(key)}; "
                 f"measure qml.counts(wires=range({n_spins})), without an observable"
             )
+    if any(isinstance(count, int) and count > MOST_COUNTED_SHOTS for count in counts.values()):
+        raise InputError(_TOO_MANY)
     totals = as_numpy(list(counts.values()), "counts")
     if not (totals.any() and np.isfinite(totals).all() and (totals == abs(totals.round())).all()):
         raise InputError("counts must be whole numbers of shots, with at least one shot in all")
+    if totals.sum(dtype=float) > MOST_COUNTED_SHOTS:
+        raise InputError(_TOO_MANY)
     bits = np.frombuffer("".join(counts).encode(), np.uint8).reshape(-1, n_spins) - ord("0")
     return bits[totals > 0], totals[totals > 0].astype(np.int64)
 

@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pl_bpsp._checks import quote
 from pl_bpsp._files import FilePath, unpack
+from pl_bpsp._limits import MOST_COUNTED_SHOTS
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, model_of
@@ -30,6 +33,14 @@ FORMAT = FULL_FORMAT
 _ADDITIONS = ("is_binary", "is_maximised", "first_number", "fixed")
 _MOST_LEVELS = 50_000  # A longer histogram is left out, since it follows from the outcomes.
 _MOST_UNPACKED_BYTES = 2**30
+_SIGNS_OF_DAMAGE = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+)
 
 
 def choose_format(instance: Problem | Orders, holder: object = None) -> int:
@@ -127,6 +138,8 @@ def _decode_samples(stored: dict[str, Any], problem: Problem) -> Samples:
     shape = len(counts), math.ceil(n_spins / 8)
     if counts.dtype.kind != "i" or counts.min() < 1 or packed.size != math.prod(shape):
         raise InputError("its outcomes do not fit their counts")
+    if counts.sum(dtype=float) > MOST_COUNTED_SHOTS:
+        raise InputError(f"its counts are over the limit of {MOST_COUNTED_SHOTS:,} shots")
     bits = np.unpackbits(packed.reshape(shape), axis=1, count=n_spins)
     samples = gather_samples(problem, bits, counts, stored["seeded"])
     if "histogram" not in stored:
@@ -195,7 +208,7 @@ def decode(document: Any, source: object) -> dict[str, Any]:
 def refuse_if_damaged(source: object) -> Iterator[None]:
     try:
         yield
-    except (KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{source} is not a whole result: {cause}") from error
 
@@ -230,7 +243,17 @@ def _make_array_codec(kind: Any) -> Codec:
             name: np.asarray(a).tolist() for name, a in value._asdict().items() if a is not None
         }
 
-    return to_json, lambda stored: kind(**{name: np.array(a, float) for name, a in stored.items()})
+    def from_json(stored: dict[str, Any]) -> Any:
+        return kind(**{name: _decode_numbers(a).astype(float) for name, a in stored.items()})
+
+    return to_json, from_json
+
+
+def _decode_numbers(stored: Any) -> NDArray[Any]:
+    numbers = np.array(stored)
+    if numbers.dtype.kind not in "if" or not numbers.ndim:
+        raise InputError(f"it has {quote(stored)} in place of a list of numbers")
+    return numbers
 
 
 def _decode_elimination(stored: dict[str, Any]) -> Elimination:
@@ -245,8 +268,8 @@ _DETAILS: dict[str, Codec] = {
     "expectation": (float, float),
     "lower_bound": (lambda bound: np.asarray(bound).item(), lambda bound: bound + 0),
     "proven_optimal": (bool, bool),
-    "restart_swaps": (lambda swaps: np.asarray(swaps).tolist(), np.array),
-    "restart_energies": (lambda energies: np.asarray(energies).tolist(), np.array),
+    "restart_swaps": (lambda swaps: np.asarray(swaps).tolist(), _decode_numbers),
+    "restart_energies": (lambda energies: np.asarray(energies).tolist(), _decode_numbers),
     "usage": (list_figures, decode_usage),
     "job_ids": (list, tuple),
     "round_swaps": (list, tuple),

@@ -15,7 +15,9 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, VarianceMP
 from pennylane.tape import QuantumScript
 
+from pl_bpsp._checks import check_integer
 from pl_bpsp._device_names import CLOSED_FORM
+from pl_bpsp._limits import MOST_WIRES
 from pl_bpsp._precision import precision
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.choice import Approximation, check_approximation
@@ -66,6 +68,8 @@ class ClosedFormDevice(Device):
         approximation: Approximation = None,
         seed: Seed = None,
     ) -> None:
+        if isinstance(wires, int):
+            check_integer("wires", wires, 0, MOST_WIRES)
         super().__init__(wires, shots)
         check_approximation(approximation)
         self.approximation, self._rng = approximation, generator(seed)

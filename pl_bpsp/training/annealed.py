@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real, quote
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Size
 from pl_bpsp.errors import InputError
@@ -65,7 +66,7 @@ class Annealed(Training[Evaluator]):
     default_restarts: ClassVar[int] = 32
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 1, 10**7)
+        check_integer("steps", self.steps, 1, MOST_STEPS)
         check_real("step_size", self.step_size, below=10)
         check_real("momentum", self.momentum, zero=True, below=1)
         for name in ("temperature", "field"):

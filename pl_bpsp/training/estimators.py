@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_callable, check_choice, check_integer, check_kind
 from pl_bpsp._device_names import LIGHTNING
+from pl_bpsp._limits import MOST_SHOTS, MOST_STEPS
 from pl_bpsp._precision import precision
 from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.costs import build_cost
@@ -115,8 +116,8 @@ def compare_gradients(
     >>> reports["adjoint"].bias < 1e-10
     True
     """
-    check_integer("shots", shots, 1)
-    check_integer("repeats", repeats, 2)
+    check_integer("shots", shots, 1, MOST_SHOTS)
+    check_integer("repeats", repeats, 2, MOST_STEPS)
     ansatz = ansatz_named(circuit, mixer)
     cost = build_cost(instance, ansatz)
     size = Size.of(model_of(instance))

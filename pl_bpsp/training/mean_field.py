@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pl_bpsp._checks import check_integer
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz, Size
 from pl_bpsp.ansatz.arrays import as_numpy
@@ -66,7 +67,7 @@ class MeanField(Training[Evaluator]):
     default_restarts: ClassVar[int] = 32
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 1, 10**7)
+        check_integer("steps", self.steps, 1, MOST_STEPS)
 
     def objection(self, ansatz: Ansatz, frozen: tuple[str, ...], start: Angles) -> str | None:
         if MIXERS[ansatz.mixer][1] in (None, *frozen):

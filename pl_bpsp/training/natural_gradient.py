@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Size, groups_of
 from pl_bpsp.errors import InputError
@@ -47,7 +48,7 @@ class NaturalGradient(Training[Evaluator]):
     takes_noise: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 1)
+        check_integer("steps", self.steps, 1, MOST_STEPS)
         check_real("step_size", self.step_size)
         check_real("regularisation", self.regularisation, zero=True)
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._checks import check_integer, check_real
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.ansatz.gates import Drive, GateAngles, drives
@@ -43,7 +44,7 @@ class OnDevice(Training["Sampled"]):
     uses_shots: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 1)
+        check_integer("steps", self.steps, 1, MOST_STEPS)
         check_real("step_size", self.step_size)
 
     @abstractmethod

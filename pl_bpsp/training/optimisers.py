@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
 
 from pl_bpsp._checks import check_integer, check_keywords, check_real, quote
+from pl_bpsp._limits import MOST_STEPS
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.errors import BPSPWarning, InputError
@@ -48,9 +50,10 @@ class LBFGS(Training[Evaluator]):
     default_restarts: ClassVar[int] = 100
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 1)
-        check_integer("memory", self.memory, 1, 1000)
         check_real("tolerance", self.tolerance, zero=True)
+        # With a tolerance, the steps are only a cap.
+        check_integer("steps", self.steps, 1, math.inf if self.tolerance else MOST_STEPS)
+        check_integer("memory", self.memory, 1, 1000)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
         from pl_bpsp.training.jax_descent import Descent
@@ -144,7 +147,7 @@ class Optax(Training[Evaluator]):
                 f"optimiser must be one of Optax's, such as optax.adam(0.1), "
                 f"not {quote(self.optimiser)}"
             )
-        check_integer("steps", self.steps, 1)
+        check_integer("steps", self.steps, 1, MOST_STEPS)
 
     def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
         from pl_bpsp.training.jax_descent import Descent

@@ -1,0 +1,64 @@
+"""A damaged checkpoint resumes, or is refused before anything is sent or written."""
+
+import json
+
+import pytest
+
+import pl_bpsp as bpsp
+from tests.devices.test_checkpoints import STORED
+from tests.devices.test_workflows import WORKFLOWS, Recorder
+from tests.mutations import list_mutations
+from tests.support import PAPER
+
+pytestmark = pytest.mark.filterwarnings("ignore::pl_bpsp.BPSPWarning")
+METHODS = {"1-qaoa": "sample qaoa", "1-rqaoa": "rqaoa", "2": "sample xqaoa"}
+ROUTED = {"circuits": 1, "routed_gates": 9, "routed_depth": 4, "physical_qubits": [0, 1]}
+
+
+def add_a_job(data):
+    """The stored files come from a simulator, which has no jobs."""
+    *lines, last = data.splitlines(keepends=True)
+    slot = {"batch": json.loads(last)["batch"], "slot": 0}
+    entries = slot | {"job": None, "sending": "noon"}, slot | {"job": "j", "routed": ROUTED}
+    return b"".join([*lines, *(json.dumps(entry).encode() + b"\n" for entry in entries), last])
+
+
+def resume(name, path):
+    method = WORKFLOWS[METHODS[name]](device=(device := Recorder()), shots=50)
+    try:
+        return bpsp.solve(PAPER, method, checkpoint=path), device
+    except bpsp.InputError as error:
+        return error, device
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_mutated_checkpoint_resumes_or_stays_untouched(name, tmp_path):
+    whole, path = add_a_job((STORED / f"checkpoint-{name}.jsonl").read_bytes()), tmp_path / "run"
+    path.write_bytes(whole)
+    assert resume(name, path)[0].job_ids == ("j",)
+    for data in list_mutations(whole, 150, is_json=True):
+        path.write_bytes(data)
+        outcome, device = resume(name, path)
+        if isinstance(outcome, bpsp.InputError):
+            assert (path.read_bytes(), device.tapes) == (data, [])
+            assert str(path) in str(outcome)
+        else:
+            outcome.save(tmp_path / "result.json")
+            assert str(bpsp.Result.load(tmp_path / "result.json")) == str(outcome)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [
+        (b'"seed":0', b'"seed":-1', "line 1"),
+        (b'"device":{}', b'"device":' + b"[" * 10**5, "line 3"),
+        (b'"000011":50', b'"000011":-50', "line 4"),
+        (b'"000011":50', b'"00011":50', "the result of circuit 1"),
+        (b'[{"000011":50}]', b"[]", "the result of circuit 1"),
+        (b'"gamma":[0.0,', b'"gamma":[', "its training"),
+    ],
+)
+def test_damage_is_named(tmp_path, old, new, place):
+    damaged = (STORED / "checkpoint-2.jsonl").read_bytes().replace(old, new)
+    (tmp_path / "run").write_bytes(damaged)
+    assert f"{place} is damaged" in str(resume("2", tmp_path / "run")[0])
