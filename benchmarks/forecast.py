@@ -63,7 +63,7 @@ def speed():
         seen = bpsp.forecast(line, on("fake_fez", depth))
 
         def propagate(seen=seen):
-            gates = describe_circuit(seen.circuit).gates
+            gates = describe_circuit(seen.circuit, seen.usage).gates
             noisy = add_errors(seen.processor, gates, seen.usage.measured_qubits)
             return estimate_terms(noisy, model.edges.tolist(), model.couplings, 0.1, 5e9).values
 

@@ -20,6 +20,7 @@ from .circuits.light_cones import light_cones as light_cones
 from .circuits.local_shift import local_shift as local_shift
 from .circuits.templates import qaoa_circuit as qaoa_circuit
 from .circuits.templates import xqaoa_circuit as xqaoa_circuit
+from .devices.connecting import connect as connect
 from .devices.qnodes import qaoa_qnode as qaoa_qnode
 from .devices.qnodes import xqaoa_qnode as xqaoa_qnode
 from .errors import BPSPError as BPSPError

@@ -1,6 +1,6 @@
 """Rewrite a circuit's gates: into one spelling of each rotation, or without the trivial ones."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pennylane as qml
@@ -13,9 +13,7 @@ from pl_bpsp.problem import IsingModel
 DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
 _WITHOUT_EFFECT = {"Barrier", "GlobalPhase", "Identity", "Snapshot"}
 _COMPOSITES = (
-    qml.ApproxTimeEvolution,
-    qml.CommutingEvolution,
-    qml.TrotterProduct,
+    qml.BasisState,
     qml.ops.Adjoint,
     qml.ops.Exp,
     qml.ops.Prod,
@@ -49,9 +47,18 @@ def _respell(operation: Operator) -> list[Operator]:
             kind = qml.IsingZZ if len(letters) == 2 else qml.MultiRZ
             return [kind(*operation.data, wires=list(letters))]
     is_wide = len(operation.wires) > 2 and not isinstance(operation, PaintShopLayers)
-    if (is_wide or isinstance(operation, _COMPOSITES)) and operation.has_decomposition:
+    is_template = type(operation).__module__.startswith("pennylane.templates")
+    if (
+        is_wide or is_template or isinstance(operation, _COMPOSITES)
+    ) and operation.has_decomposition:
         return respell_gates(operation.decomposition())
     return [operation]
+
+
+def expand_templates(operations: Iterable[Operator]) -> Iterator[Operator]:
+    """Replace our own templates by their gates."""
+    for operation in operations:
+        yield from operation.decomposition() if type(operation) is PaintShopLayers else [operation]
 
 
 def is_zz_by_cnots(gates: Sequence[Operator]) -> bool:
@@ -78,4 +85,12 @@ def trim_gates(
 
 
 def count_two_qubit_gates(operations: Iterable[Operator]) -> int:
-    return sum(len(gate.wires) == 2 for gate in operations)
+    """Count the gates on two wires, also those inside wider operations and our templates."""
+    count = 0
+    for gate in operations:
+        if isinstance(gate, PaintShopLayers):
+            count += gate.depth * len(gate.model.edges)
+        elif len(gate.wires) > 1 and gate.name not in _WITHOUT_EFFECT:
+            parts = [gate] if gate.name == "IsingZZ" else respell_gates([gate])
+            count += sum(len(part.wires) == 2 for part in expand_templates(parts))
+    return count

@@ -1,6 +1,7 @@
 """Run the commands ``generate``, ``check`` and ``export``."""
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from pl_bpsp.files.documents import read_document
 from pl_bpsp.files.exports import instance_text, write_instance
 from pl_bpsp.files.tables import Choice, is_our_plan
 from pl_bpsp.methods.circuit_run import CircuitRun
+from pl_bpsp.methods.shared_settings import DeviceSettings
 from pl_bpsp.methods.solving import prepare_run
+from pl_bpsp.methods.variational import QAOA, XQAOA
 from pl_bpsp.problem import MAX_MODELS, Instance, IsingModel, Problem, line_of
 from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.problem.orders import Orders, demand_of, describe
@@ -163,16 +166,28 @@ def _decode_result(stored: dict[str, Any], options: argparse.Namespace) -> Resul
 def _export_qasm(
     problem: Problem, stored: dict[str, Any] | None, options: argparse.Namespace
 ) -> str:
-    if stored and not (options.method or given_settings(options)):
+    given = given_settings(options)
+    method: Any
+    if stored and not options.method and set(given) <= {f.name for f in fields(DeviceSettings)}:
         result = _decode_result(stored, options)
         if result.angles is None:
             raise InputError(
                 f"this {result.method} result has no circuit; give --method to train one"
             )
-        circuit, angles, mixer = result.method, result.angles, result.settings.get("mixer", "x")
+        frozen = {"start": result.angles, "freeze": "all", **given}
+        is_qaoa, mixer = result.method == "qaoa", result.settings.get("mixer", "x")
+        method = QAOA(**frozen) if is_qaoa else XQAOA(mixer=mixer, **frozen)
     else:
-        circuit = options.method or "xqaoa"
-        method: Any = build_methods([circuit], options)[0]
-        run = CircuitRun(method, problem, prepare_run(problem, method, options.seed))
-        angles, mixer = run.angles(), method.ansatz.mixer
-    return exports.to_qasm(problem, angles, circuit=circuit, mixer=mixer)  # type: ignore[arg-type]
+        method = build_methods([options.method or "xqaoa"], options)[0]
+    run = CircuitRun(method, problem, prepare_run(problem, method, options.seed))
+    angles, ansatz = run.angles(), method.ansatz
+    if given.get("device"):
+        if compiled := run.compile_for_device(angles):
+            from qiskit import qasm2
+
+            return f"{qasm2.dumps(compiled.circuit)}\n"
+        console.tell(
+            "the circuit is not routed: that needs a Qiskit backend which is known without a "
+            "login, as with --device qiskit.remote --device-option backend=fake_fez"
+        )
+    return exports.to_qasm(problem, angles, circuit=ansatz.name, mixer=ansatz.mixer)

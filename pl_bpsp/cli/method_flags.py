@@ -23,6 +23,7 @@ from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
 from pl_bpsp.noise.rates import Noise
 from pl_bpsp.processors.processor import Processor
+from pl_bpsp.records.result import Result
 from pl_bpsp.training.annealed import Annealed
 from pl_bpsp.training.mean_field import MeanField
 
@@ -32,7 +33,8 @@ FLAGS = {
     "approximation": "tree ignores the cycles in light cones above depth 1",
     "training": ", ".join(TRAININGS),
     "restarts": "runs to keep the best of; xqaoa's default depends on its training",
-    "freeze": "groups of angles not to train, such as gamma",
+    "start": "a stored result, whose angles or else whose colouring to start at",
+    "freeze": "groups of angles not to train, such as gamma; all runs --start as it is",
     "steps": "the steps of a training",
     "step_size": "the size of a training's steps",
     "momentum": "the share of a step that carries over to the next",
@@ -168,6 +170,12 @@ def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
     arguments = _pick_settings(kind, settings)
     if isinstance(arguments.get("freeze"), str):
         arguments["freeze"] = arguments["freeze"].split(",")
+    if arguments.get("start") not in (None, "random"):
+        result = Result.load(str(arguments["start"]))
+        angles = getattr(result, "angles", None) if result.method == name else None
+        arguments["start"] = angles or result
+        if "mixer" in result.settings and result.method == name:
+            arguments.setdefault("mixer", result.settings["mixer"])
     if arguments.get("noise") is not None:
         arguments["noise"] = _read_noise(arguments["noise"])
     used = set(arguments)

@@ -149,7 +149,7 @@ def _report_dry_run(
     if not options.json:
         console.emit(f"would send: {usage}\n" + (f"{seen}\n" if seen else ""))
         return
-    version = storage.FULL_FORMAT if usage.physical_qubits or seen else storage.LINE_FORMAT
+    version = max(storage.choose_usage_format(usage), storage.FULL_FORMAT if seen else 0)
     document = {"format": version, **list_figures(usage)}
     console.emit(storage.dumps(document | ({"forecast": list_forecast(seen)} if seen else {})))
 

@@ -62,6 +62,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--workers", type=int, help="local processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+    parser.add_argument(
+        "--resend", action="store_true", help="send a task's job again if its reply was lost"
+    )
     add_method_flags(parser)
 
     parser = commands.add_parser("report", help="summarise sweeps beside the paper's figures")
@@ -97,6 +100,7 @@ def _sweep(options: argparse.Namespace) -> int:
             workers=options.workers,
             scheduler=options.scheduler,
             progress=progress,
+            resend=options.resend,
         )
     for failure in summary.failures[:_FAILURES_SHOWN]:
         console.tell(f"failed: {failure}")

@@ -10,7 +10,8 @@ from typing import Any, Literal
 from pl_bpsp._checks import import_optional, quote
 from pl_bpsp._device_names import CLOSED_FORM, LIGHTNING
 from pl_bpsp.devices.vendors.braket import Braket
-from pl_bpsp.devices.vendors.ibm import IBM, is_simulated
+from pl_bpsp.devices.vendors.ibm import IBM
+from pl_bpsp.devices.vendors.ibm_jobs import is_simulated
 from pl_bpsp.devices.vendors.ionq import IonQ
 from pl_bpsp.devices.vendors.simulators import Aer, LocalBraket, OwnSampler
 from pl_bpsp.devices.vendors.vendor import UnknownVendor, Vendor, plugin_of
@@ -30,8 +31,6 @@ class Traits:
         gradient: Its best differentiation method without shots.
         state_axes: It stores 2^(n · state_axes) amplitudes on this machine; 0 if it stores none.
         seeding: How it is seeded, if it can be.
-        repeats: A seeded device returns the same samples on every call, so each needs a new one.
-        ordered_wires: It returns wrong bits unless its wires are 0, 1, 2, … in order.
         vendor: Its adapter.
     """
 
@@ -40,8 +39,6 @@ class Traits:
     gradient: str = "parameter-shift"
     state_axes: int = 0
     seeding: Seeding | None = None
-    repeats: bool = False
-    ordered_wires: bool = False
     vendor: Vendor = field(default_factory=Vendor)
 
 
@@ -83,14 +80,11 @@ _TRAITS = {
         state_axes=1,
         seeding=_seed_by_keyword("seed_simulator"),
         vendor=Aer(),
-        repeats=True,
     ),
     "qiskit.remote": Traits(
         "IBM hardware, or a fake backend with its noise and routing",
         "required",
         seeding=_seed_qiskit_backend,
-        repeats=True,
-        ordered_wires=True,
         vendor=IBM(),
     ),
     "cirq.simulator": Traits("Cirq state vector", state_axes=1, seeding=_seed_cirq("Simulator")),

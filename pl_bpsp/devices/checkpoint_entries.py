@@ -2,17 +2,41 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from pl_bpsp._limits import MOST_COUNTED_SHOTS
+from pl_bpsp.devices.jobs import asks_for_counts, list_sizes
 from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
     from pennylane.tape import QuantumScript
 
-_FIGURES = {field.name for field in fields(Usage)}
+_FIGURES = {figure.name for figure in fields(Usage)}
+
+
+@dataclass(eq=False)
+class OlderBatch:
+    """What the formats 1 and 2 know of one batch. Format 1 has no `device`."""
+
+    device: Mapping[str, str] | None = None
+    slots: dict[int, dict[str, Any]] = field(default_factory=dict)
+    results: list[Any] | None = None
+
+    @property
+    def may_be_paid_for(self) -> bool:
+        return self.results is not None or bool(self.slots)
+
+    def take(self, entry: dict[str, Any]) -> None:
+        if "results" in entry:
+            self.results = entry["results"]
+        elif "device" in entry:
+            self.device = entry["device"]
+        elif entry["job"] or entry.get("sending"):
+            self.slots[entry["slot"]] = entry
+        else:
+            self.slots.pop(entry["slot"], None)
 
 
 def read_entry(line: bytes) -> dict[str, Any] | None:
@@ -21,26 +45,32 @@ def read_entry(line: bytes) -> dict[str, Any] | None:
         entry = json.loads(line)
     except (ValueError, RecursionError):
         return None
-    if not isinstance(entry, dict) or not entry.keys() <= _CHECKS.keys():
+    if not isinstance(entry, dict):
         return None
-    is_known = set(entry) in _WHOLE or _OF_A_JOB <= set(entry) <= _OF_A_JOB | _OF_SOME_JOBS
-    return entry if is_known and all(_CHECKS[key](value) for key, value in entry.items()) else None
+    checks, kinds = (_OLDER_CHECKS, _OLDER_KINDS) if "batch" in entry else (_CHECKS, _KINDS)
+    if not any(needed <= set(entry) <= needed | optional for needed, optional in kinds):
+        return None
+    if not all(checks[key](value) for key, value in entry.items()):
+        return None
+    names: list[str] = entry.get("circuits", [])
+    is_paired = not names or len(set(names)) == len(names) == len(entry.get("routed") or names)
+    return entry if is_paired else None
 
 
 def is_count(value: object) -> bool:
     return type(value) is int and value >= 0
 
 
-def fit_circuits(results: list[Any], tapes: Sequence["QuantumScript"]) -> bool:
-    """Tell whether these could be the circuits' counts or expectations."""
+def fits_circuit(answer: Any, tape: "QuantumScript") -> bool:
+    """Tell whether these could be a circuit's counts or numbers."""
+    if not asks_for_counts(tape):
+        return isinstance(answer, list) and len(answer) == sum(list_sizes(tape))
+    width = len(tape.measurements[0].wires)
+    return isinstance(answer, dict) and all(len(bits) == width for bits in answer)
 
-    def fits(result: Any, tape: "QuantumScript") -> bool:
-        if not tape.shots:
-            return isinstance(result, list) and len(result) == len(tape.measurements)
-        width = len(tape.measurements[0].wires)
-        return isinstance(result, dict) and all(len(bits) == width for bits in result)
 
-    return len(results) == len(tapes) and all(map(fits, results, tapes))
+def _is_list_of(check: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda items: isinstance(items, list) and all(map(check, items))
 
 
 def _is_text(value: object) -> bool:
@@ -59,7 +89,9 @@ def _is_routing(figures: object) -> bool:
     def is_figure(name: str, value: object) -> bool:
         if name.endswith("qubits"):
             return isinstance(value, list) and all(map(is_count, value))
-        return name in _FIGURES and is_count(value)
+        if name == "seconds":
+            return type(value) is float and 0 <= value < math.inf
+        return is_count(value)
 
     if not isinstance(figures, dict) or not figures.keys() <= _FIGURES:
         return False
@@ -72,12 +104,24 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
     "found": lambda found: isinstance(found, dict),
     "batch": _is_text,
     "device": lambda device: isinstance(device, dict) and all(map(_is_text, device.values())),
-    "results": lambda results: isinstance(results, list) and all(map(_is_result, results)),
+    "results": _is_list_of(lambda result: result is None or _is_result(result)),
     "slot": is_count,
+    "circuits": lambda names: bool(names) and _is_list_of(_is_text)(names),
     "job": lambda job: job is None or _is_text(job),
-    "routed": _is_routing,
+    "routed": _is_list_of(_is_routing),
     "sending": _is_text,
     "missing": lambda missing: isinstance(missing, bool),
 }
-_WHOLE = [{"training", "found"}, {"batch", "device"}, {"batch", "results"}]
-_OF_A_JOB, _OF_SOME_JOBS = {"batch", "slot", "job"}, {"routed", "sending", "missing"}
+_OLDER_CHECKS = _CHECKS | {"results": _is_list_of(_is_result), "routed": _is_routing}
+# The keys that each kind of line needs, and those that it may have.
+_KINDS: list[tuple[set[str], set[str]]] = [
+    ({"training", "found"}, set()),
+    ({"device"}, set()),
+    ({"slot", "circuits"}, {"routed"}),
+    ({"slot", "job"}, {"sending", "missing", "results"}),
+]
+_OLDER_KINDS: list[tuple[set[str], set[str]]] = [
+    ({"batch", "device"}, set()),
+    ({"batch", "results"}, set()),
+    ({"batch", "slot", "job"}, {"routed", "sending", "missing"}),
+]

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pennylane as qml
+from pennylane.math.decomposition import zyz_rotation_angles
 from pennylane.operation import Operator
 
+from pl_bpsp.circuits.rewriting import DIAGONAL, expand_templates, respell_gates
 from pl_bpsp.noise.noisy_circuit import NativeGate, merge_pulses
 from pl_bpsp.processors.processor import Processor
-from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates
+from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates, sort_into_layers
 from pl_bpsp.records.usage import Usage
 
 _NAMES = {"Hadamard": "h", "PauliZ": "z", "RX": "rx", "RY": "ry", "RZ": "rz", "IsingZZ": "rzz"}
@@ -24,12 +26,25 @@ class Compiled(NamedTuple):
 
 
 def read_gates(operations: Sequence[Operator]) -> list[NamedGate] | None:
-    """Return a circuit on the wires 0, 1, 2, … as our router takes it, or None if it cannot."""
-    if not all(operation.name in _NAMES for operation in operations):
+    """Return a circuit on the wires 0, 1, 2, … as our router takes it, or None if it cannot.
+
+    It takes layers of ZZ rotations and single-qubit gates, in any spelling and any order.
+    """
+    with qml.QueuingManager.stop_recording():
+        plain = list(expand_templates(respell_gates(operations)))
+    if not all(o.name == "IsingZZ" or (len(o.wires) == 1 and o.has_matrix) for o in plain):
         return None
-    return [
-        NamedGate(_NAMES[o.name], tuple(o.wires), tuple(map(float, o.data))) for o in operations
-    ]
+    return sort_into_layers([gate for operation in plain for gate in _name_gate(operation)])
+
+
+def _name_gate(operation: Operator) -> list[NamedGate]:
+    wires = tuple(operation.wires)
+    if operation.name in _NAMES:
+        return [NamedGate(_NAMES[operation.name], wires, tuple(map(float, operation.data)))]
+    first, tilt, last = map(float, zyz_rotation_angles(operation.matrix() + 0j)[:3])
+    if operation.name in DIAGONAL:
+        return [NamedGate("rz", wires, (first + last,))]
+    return [NamedGate(name, wires, (a,)) for name, a in (("rz", first), ("ry", tilt), ("rz", last))]
 
 
 def compile_generically(
@@ -45,4 +60,5 @@ def compile_generically(
     with qml.QueuingManager.stop_recording():
         written = [_KINDS[name](*angles, wires=qubits) for name, qubits, angles in physical]
         tape = qml.tape.QuantumScript(written, [qml.counts(wires=measured)])
-    return Compiled(tape, gates, Usage(1, 0, 0, *figures, tuple(sorted(depths)), tuple(measured)))
+    places = tuple(sorted(depths)), tuple(measured)
+    return Compiled(tape, gates, Usage(1, 0, 0, *figures, *places))

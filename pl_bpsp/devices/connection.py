@@ -1,165 +1,205 @@
-"""Send one run's circuits to a device, in batches, and account for them."""
+"""Provide the PennyLane device through which every circuit reaches another device.
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+A circuit's road is short. `Connection` reduces it to gates and counts, a `Batch` takes its answer
+from the checkpoint or sends it, and the vendor's adapter in ``vendors/`` makes the requests.
+"""
+
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice
-from typing import Any, NamedTuple
-from unittest.mock import patch
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import MeasurementProcess
-from pennylane.operation import Operator
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
+from pl_bpsp.devices.batch import Batch, JobError
 from pl_bpsp.devices.checkpoint import Checkpoint
-from pl_bpsp.devices.checkpoint_entries import fit_circuits
-from pl_bpsp.devices.identity import digest_circuits, digest_noise, digest_settings
-from pl_bpsp.devices.jobs import JobError, Jobs, read_routing
+from pl_bpsp.devices.identity import build_noise, digest_circuit, digest_device
 from pl_bpsp.devices.meter import Meter
+from pl_bpsp.devices.older_checkpoints import adopt_older_batch
+from pl_bpsp.devices.questions import ask_for, build_preprocessing, read_answer
 from pl_bpsp.devices.target import Target
-from pl_bpsp.devices.vendors.vendor import plugin_of
+from pl_bpsp.devices.vendors.vendor import Order, is_pennylanes_refusal, plugin_of
 from pl_bpsp.errors import BPSPError, BPSPWarning
-from pl_bpsp.problem import IsingModel
 from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.usage import Usage
 
 
-class Request(NamedTuple):
-    """One circuit. It measures counts if the device takes shots, and otherwise expectations."""
+@simulator_tracking
+@single_tape_support
+class Connection(Device):
+    """A device that routes, budgets and checkpoints the circuits of another. See `connect`.
 
-    operations: Sequence[Operator]
-    measurements: Sequence[MeasurementProcess]
-    two_qubit_gates: int
+    The other device is opened at once, so that a wrong login or width shows before any training.
+    PennyLane's transforms copy a device, so whatever changes lives in objects that copies share.
 
-
-class Connection:
-    """A device that is opened at once, so that a wrong login or width shows before any training."""
+    Args:
+        target: The other device.
+        n_wires: Its width, unless its options or the device object have one.
+        seed: From which each batch gets its own.
+        meter: Counts what is sent, and holds the budget.
+        checkpoint: By default nothing is kept.
+        is_of_solve: Whether it serves one run, whose circuits are checked already, belong to one
+            problem, and never change.
+    """
 
     def __init__(
         self,
         target: Target,
-        n_wires: int,
+        n_wires: int | None,
         seed: int,
         meter: Meter,
         checkpoint: Checkpoint | None = None,
+        is_of_solve: bool = False,
     ) -> None:
-        self.target, self.meter, self.wires = target, meter, target.wires(n_wires)
-        self._vendor, self._checkpoint, self._seed = target.traits.vendor, checkpoint, seed
-        self._seeds = np.random.default_rng([seed, 1])
-        self._device = target.open(n_wires, self._draw_seed())
-        self._vendor.log_in(plugin_of(self._device), n_wires)
+        self.opened = target.open(n_wires, _draw_seed(np.random.default_rng([seed, 1])))
+        super().__init__(self.opened.wires)
+        self.target, self.vendor, self._shots = target, target.traits.vendor, self.opened.shots
+        self.checkpoint = checkpoint or Checkpoint(None, seed)
+        self.counts: list[dict[str, int]] = []
+        self._n_wires, self._seed, self._meters = n_wires, seed, [meter]
+        self._is_of_solve, self._seeds = is_of_solve, np.random.default_rng([seed, 1])
+        self._checked: set[tuple[int | None, int]] = set()
+        self.vendor.log_in(self.target_device, len(self.wires or ()))
+        if self.checkpoint.path is not None:
+            self.checkpoint.check_device(digest_device(target))
+        # A script may have grown, so its new circuits take the seeds after all that were used.
+        for _ in range(0 if is_of_solve else self.checkpoint.count_answered_jobs()):
+            _draw_seed(self._seeds)
 
-    def warn_of_noise(
-        self, model: IsingModel, gates: Callable[[], Sequence[Operator]], ideal: float | None
-    ) -> None:
-        """Warn if the device's calibration, where it has one, leaves a circuit nearly all noise."""
-        if self._vendor.names_jobs and self.target.shots:
-            from pl_bpsp.devices.forecasting import warn_of_noise
+    @property
+    def name(self) -> str:
+        return self.target.name
 
-            warn_of_noise(model, gates(), ideal, self.target, self._device)
+    @property
+    def target_device(self) -> Any:
+        """The plugin's own device, by the name that PennyLane's other wrapper has for it."""
+        return plugin_of(self.opened)
 
-    def send(self, requests: Iterator[Request]) -> Iterator[Any]:
-        """Yield each circuit's counts or expectations."""
-        while batch := list(islice(requests, self._vendor.batch_size(plugin_of(self._device)))):
-            yield from self._send_batch(batch)
+    @property
+    def usage(self) -> Usage:
+        """What the circuits so far have cost, also those that the checkpoint answered."""
+        return self._meters[-1].usage
 
-    def _send_batch(self, batch: list[Request]) -> list[Any]:
-        target, checkpoint, first = self.target, self._checkpoint, self.meter.usage.circuits
-        self.meter.check_room(self._count(batch, []))
-        tapes = [QuantumScript(r.operations, r.measurements, target.shots) for r in batch]
-        # Each batch has a seed of its own, so a resumed run finds the device as an unbroken one.
-        seed = self._draw_seed() if first and target.is_seeded_anew else None
-        if checkpoint is None:
-            return self._execute(batch, tapes, Jobs(), seed)
+    @property
+    def job_ids(self) -> tuple[str, ...]:
+        """The vendor's ids of their jobs."""
+        return self._meters[-1].job_ids or ()
 
-        name = digest_circuits(target, self._seed, first, tapes)
-        stored = checkpoint.open_batch(name, self._settings | digest_noise(target, tapes))
-        if stored.results is not None:
-            if not fit_circuits(stored.results, tapes):
-                raise checkpoint.refuse_damage(f"the result of circuit {first + 1}")
-            entries = [entry for _, entry in sorted(stored.slots.items()) if entry["job"]]
-            usage = self._count(batch, [*map(read_routing, entries)])
-            self.meter.charge(usage, [entry["job"] for entry in entries])
-            return stored.results
+    def __getattr__(self, name: str) -> Any:
+        """Offer the plugin's own attributes, such as Qiskit's ``backend``."""
+        if name.startswith("__") or name in ("opened", "original_device"):
+            raise AttributeError(name)
+        return getattr(self.target_device, name)
 
-        def record(slot: int, entry: Any) -> None:
-            checkpoint.add(name, slot=slot, **entry)
+    @property
+    def _session(self) -> Any:
+        """What ``qiskit_session(device)`` sets, and the plugin needs."""
+        return self.target_device._session
 
-        results = self._execute(batch, tapes, Jobs(stored.slots, record, checkpoint.resend), seed)
-        checkpoint.add(name, results=results)
-        return results
+    @_session.setter
+    def _session(self, session: Any) -> None:
+        self.target_device._session = session
 
-    def _execute(
-        self, batch: list[Request], tapes: list[QuantumScript], jobs: Jobs, seed: int | None
-    ) -> list[Any]:
-        number = self.meter.usage.circuits + 1
-        where = f"circuit {number}" if len(tapes) == 1 else f"the batch from circuit {number}"
+    def lend(self, meter: Meter) -> Self:
+        """Return a copy for a run of `solve`, which charges that run's meter too."""
+        lent = copy.copy(self)
+        lent._meters = [*self._meters, meter]
+        return lent
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
+        return build_preprocessing(self.wires, self.name, self.vendor.is_paid)
+
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> tuple[Any, ...]:
+        if not circuits:
+            return ()
+        is_estimated = self.vendor.estimates(self.target_device)
+        questions = [ask_for(tape, self.wires, is_estimated) for tape in circuits]
+        if not self._is_of_solve:
+            self._check(questions)
+        noise = build_noise(self.target) if self.checkpoint.path is not None else None
+        names = [self.checkpoint.name_circuit(digest_circuit(tape, noise)) for tape in questions]
+        answers = self._answer(dict(zip(names, questions, strict=True)))
+        self._keep_counts([answer for answer in answers if isinstance(answer, dict)])
+        orders = (np.random.default_rng([self._seed, *name.encode()]) for name in names)
+        return tuple(map(read_answer, circuits, questions, answers, orders))
+
+    def _keep_counts(self, counts: list[dict[str, int]]) -> None:
+        self.counts[:] = counts
+
+    def _check(self, questions: list[QuantumScript]) -> None:
+        """Refuse shots and widths that the device cannot take, before any circuit is sent."""
+        for shots, width in {(q.shots.total_shots, q.num_wires) for q in questions} - self._checked:
+            replace(self.target, shots=shots).check(width, True, self.opened, "use qml.set_shots")
+            self._checked.add((shots, width))
+
+    def _answer(self, questions: dict[str, QuantumScript]) -> list[Any]:
+        checkpoint, first = self.checkpoint, self.usage.circuits
+        if checkpoint.older_batches:
+            adopt_older_batch(checkpoint, self.target, self.opened, (self._seed, first), questions)
+        batch, error = Batch(questions, checkpoint, self.vendor.is_paid), None
+        # A resumed run of solve draws every seed that an unbroken one has drawn.
+        seed = _draw_seed(self._seeds) if batch.missing or self._is_of_solve else 0
         try:
-            if seed is not None:
-                self._device = self.target.open(len(self.wires), seed)
-            return [*map(_as_data, self._run(tapes, jobs))]
+            if batch.missing:
+                for meter in self._meters:
+                    meter.check_room(batch.count_uncharged_shots())
+                where = "circuit" if len(questions) == 1 else "the batch from circuit"
+                error = self._complete(batch, seed, f"{where} {first + 1}")
+        finally:
+            usage, job_ids = batch.charge(Usage(1, routed_by_us=0 if self.vendor.is_paid else None))
+            for meter in self._meters:
+                meter.charge(usage, job_ids)
+            if batch.missing:
+                batch.abandon()
+        if error is None:
+            return [batch.answers[name] for name in questions]
+        error.args = (f"{error}{batch.describe_fates()}",)
+        error.usage, error.job_ids = self.usage, self.job_ids or None
+        raise error from None
+
+    def _complete(
+        self, batch: Batch, seed: int, where: str
+    ) -> DeviceFailureError | DeviceInterrupt | None:
+        """Get the missing answers. A failure is returned, so that no secret is chained to it."""
+        try:
+            batch.fetch_earlier_jobs(lambda: self.vendor.find_job(self.opened))
+            if batch.missing:
+                self._send(batch, seed)
+            return None
         except KeyboardInterrupt:
-            jobs.cancel()
-            raise DeviceInterrupt(f"interrupted at {where}{jobs.describe_fates()}") from None
+            batch.cancel()
+            return DeviceInterrupt(f"interrupted at {where}")
         except (BPSPError, BPSPWarning) as error:
-            error.args = (f"{error}{jobs.describe_fates()}",)
+            error.args = (f"{error}{batch.describe_fates()}",)
             raise
         except JobError as error:
             if error.is_final:
-                jobs.cancel()
-            cause = self.target.scrub_text(str(error), self._device)
+                batch.cancel()
+            cause = self.target.scrub_text(str(error), self.opened)
         except Exception as error:
-            cause = self.target.explain(error, self._device)
-        finally:
-            self._charge(batch, jobs)
-        # Raised out here, so that the provider's unscrubbed error is not chained to ours.
-        raise DeviceFailureError(
-            f"the device {self.target.name} failed on {where}: {cause}{jobs.describe_fates()}"
-        )
+            if is_pennylanes_refusal(error) and not self._is_of_solve:
+                error.args = (self.target.scrub_text(str(error), self.opened),)
+                raise error from None
+            cause = self.target.explain(error, self.opened)
+        return DeviceFailureError(f"the device {self.name} failed on {where}: {cause}")
 
-    def _run(self, tapes: list[QuantumScript], jobs: Jobs) -> list[Any]:
-        plugin, vendor, results = plugin_of(self._device), self._vendor, []
-        # Readout noise may split a tape, so the whole transform goes along.
-        options = {"transform_program": self.target.build_noise_pipeline(), "cache": False}
-        most_gates = max(len(tape.operations) for tape in tapes)
-        size = max(1, vendor.circuits_per_job(plugin, self.target.shots or 1, most_gates))
-        with ExitStack() as stack:
-            for name, value in vendor.overrides(plugin, jobs).items():
-                stack.enter_context(patch.object(plugin, name, value))
-            if vendor.hides_jobs:
-                stack.enter_context(jobs.sending(0, len(tapes), _was_not_sent))
-            for first in range(0, len(tapes), size):
-                results += qml.execute(tapes[first : first + size], self._device, None, **options)
-        return results
-
-    def _charge(self, batch: list[Request], jobs: Jobs) -> None:
-        """Charge the circuits that the vendor has accepted, or all if it does not say."""
-        if self._vendor.names_jobs:
-            batch = batch[: sum(job.circuits for job in jobs.accepted)]
-        usage = self._count(batch, [job.routing for job in jobs.accepted])
-        self.meter.charge(usage, [job.id for job in jobs.accepted])
-
-    def _count(self, batch: list[Request], routings: list[Usage | None]) -> Usage:
-        routed = sum((routing or Usage(1) for routing in routings), Usage())
-        shots, gates = len(batch) * (self.target.shots or 0), sum(r.two_qubit_gates for r in batch)
-        return replace(routed, circuits=len(batch), shots=shots, two_qubit_gates=gates)
-
-    @cached_property
-    def _settings(self) -> dict[str, str]:
-        return digest_settings(self.target)
-
-    def _draw_seed(self) -> int:
-        return int(self._seeds.integers(2**31))
+    def _send(self, batch: Batch, seed: int) -> None:
+        self.checkpoint.check_may_send()
+        tapes = [batch.tapes[name] for name in batch.missing]
+        if any(tape.shots for tape in tapes) and self.target.is_seeded_anew:
+            self.opened = self.target.open(self._n_wires, seed)
+        shares_route = self._is_of_solve or len(self._meters) > 1
+        order = Order(self.opened, tapes, self.target.build_noise_pipeline(), shares_route)
+        batch.send(self.vendor.plan_jobs(order), self.vendor.jobs_at_once(self.target_device))
 
 
-def _was_not_sent(error: BaseException) -> bool:
-    return isinstance(error, qml.exceptions.DeviceError | qml.exceptions.WireError)
-
-
-def _as_data(result: Any) -> Any:
-    if isinstance(result, dict):
-        return {str(bits): int(count) for bits, count in result.items()}
-    return np.asarray(result, dtype=float).reshape(-1).tolist()
+def _draw_seed(seeds: np.random.Generator) -> int:
+    return int(seeds.integers(2**31))

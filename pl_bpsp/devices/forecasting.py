@@ -85,7 +85,7 @@ def warn_of_noise(
             "signal, so its shots will be nearly all noise; see forecast, and use fewer layers or "
             "a smaller problem"
         )
-        warnings.warn(notice, BPSPWarning, stacklevel=7)
+        warnings.warn(notice, BPSPWarning, stacklevel=6)
 
 
 def _estimate(model: IsingModel, compiled: Compiled, processor: Processor, work: float) -> Estimate:

@@ -1,17 +1,22 @@
-"""Digest what can change a batch's shots, so that a checkpoint serves no other run."""
+"""Digest what can change a circuit's shots, so that a checkpoint answers for no other."""
 
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pennylane as qml
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
+from pl_bpsp.circuits.templates import PaintShopLayers
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.devices.target import Target
-from pl_bpsp.devices.vendors.ibm import is_simulated
+from pl_bpsp.devices.vendors.ibm_jobs import is_simulated
 from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.noise.forms import is_pennylane_model
 from pl_bpsp.noise.on_devices import list_transforms
@@ -34,14 +39,71 @@ _OF_OBJECTS = (
 """The attributes in which the plugins' device objects keep their settings."""
 
 
-def digest_circuits(target: Target, seed: int, first: int, tapes: Sequence[QuantumScript]) -> str:
-    """Name a batch, which starts at circuit number `first`. Stored checkpoints go by this name."""
-    named = [(target.options or {}).get(key) for key in ("backend", "device_arn")]
-    device = ascii([target.name, target.shots, *(getattr(v, "name", v) for v in named)])
-    return _digest_gates(f"{device} {seed} {first}", tapes)
+def digest_circuit(tape: QuantumScript, noise: qml.CompilePipeline | None = None) -> str:
+    """Digest a circuit's gates, measurements and shots. Angles count to six decimals.
+
+    Noise models are functions, and so can be compared only by what they make of a circuit.
+    """
+    parts: list[Any] = [tape.shots.total_shots]
+    with qml.QueuingManager.stop_recording():
+        for own in noise([tape])[0] if noise else [tape]:
+            parts += [
+                *map(_describe_gate, own.operations),
+                *map(_describe_measurement, own.measurements),
+            ]
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
 
 
-def digest_settings(target: Target) -> dict[str, str]:
+def _describe_gate(gate: Operator) -> Any:
+    named = gate.name, gate.wires.labels
+    if not (settings := gate.hyperparameters):
+        return *named, *map(_describe_numbers, gate.data)
+    if isinstance(gate, PaintShopLayers):  # Thousands of single gates would take long.
+        arrays = [gate.model.edges, gate.model.field_spins, *gate.gate_angles()]
+        return *named, [array if array is None else _describe_numbers(array) for array in arrays]
+    if all(isinstance(value, str | int | None) for value in settings.values()):
+        return *named, [*map(_describe_numbers, gate.data)], settings
+    if isinstance(gate, qml.operation.StatePrepBase | Channel) or gate.name in (
+        "Barrier",
+        "Snapshot",
+    ):
+        return *named, [*map(_describe_numbers, gate.data)], getattr(gate, "operators", None)
+    if gate.has_decomposition and not (gate.has_matrix and len(gate.wires) <= 2):
+        return [*map(_describe_gate, gate.decomposition())]
+    return *named, _describe_numbers(qml.matrix(gate))
+
+
+def _describe_measurement(measurement: MeasurementProcess) -> Any:
+    named, observable = (type(measurement).__name__, measurement.wires.labels), measurement.obs
+    if observable is None:
+        return named
+    if observable.pauli_rep is None:
+        return *named, _describe_numbers(qml.matrix(observable))
+    terms = observable.pauli_rep.items()
+    return *named, [(list(word.items()), _describe_numbers(factor)) for word, factor in terms]
+
+
+def _describe_numbers(numbers: Any) -> Any:
+    if isinstance(numbers, float) and math.isfinite(numbers):
+        return round(float(numbers) * 1e6)
+    if isinstance(numbers, str | float):
+        return str(numbers)
+    array = numbers.toarray() if hasattr(numbers, "toarray") else np.asarray(numbers)
+    if not array.ndim and np.isrealobj(array):
+        return _describe_numbers(float(array))
+    # Adding zero makes −0.0 into 0.0.
+    return hashlib.sha256((np.round(array + 0j, 6) + 0j).astype("<c16").tobytes()).hexdigest()[:24]
+
+
+def digest_device(target: Target) -> dict[str, str]:
+    """Digest a device's name and settings. Its width may grow, since circuits name their wires."""
+    options = {name: digest for name, digest in digest_options(target).items() if name != "wires"}
+    return {"device": _digest(target.name)} | {
+        "backend" if name == "device" else name: digest for name, digest in options.items()
+    }
+
+
+def digest_options(target: Target) -> dict[str, str]:
     """Digest each of a device's settings that can change its shots, secrets aside."""
     if target.is_named:
         settings = dict(target.options or {})
@@ -54,23 +116,12 @@ def digest_settings(target: Target) -> dict[str, str]:
     return {name: _digest(json.dumps(value, sort_keys=True)) for name, value in described.items()}
 
 
-def digest_noise(target: Target, tapes: Sequence[QuantumScript]) -> dict[str, str]:
-    """Digest what PennyLane's noise models and a device's transforms make of these circuits.
-
-    They are functions, which cannot be compared in any other way.
-    """
+def build_noise(target: Target) -> qml.CompilePipeline:
+    """Return what changes a circuit on its way: the option's noise, and a device's transforms."""
     pipeline = target.build_noise_pipeline()
     for transform, arguments, keywords in list_transforms(target.device):
         pipeline = transform(pipeline, *arguments, **keywords)
-    return {"noise": _digest_gates("", pipeline(tapes)[0])[:8]} if len(pipeline) else {}
-
-
-def _digest_gates(start: str, tapes: Sequence[QuantumScript]) -> str:
-    content = hashlib.sha256(start.encode())
-    for operation in (operation for tape in tapes for operation in tape.operations):
-        angles = [np.round(angle, 6).tolist() for angle in operation.data]
-        content.update(ascii((operation.name, operation.wires.tolist(), angles)).encode())
-    return content.hexdigest()[:24]
+    return pipeline
 
 
 def _digest(text: str) -> str:
@@ -87,7 +138,8 @@ def _describe(value: Any) -> Any:
         return _describe(value.tolist())
     if isinstance(value, list | tuple | range):
         return [*map(_describe, value)]
-    if hasattr(value, "to_dict"):  # The noise models of Aer and Braket.
+    # The noise models of Aer and Braket. IBM's backend would give its configuration, which changes.
+    if hasattr(type(value), "to_dict"):
         return _describe(value.to_dict())
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return _describe(vars(value))

@@ -12,7 +12,7 @@ class Meter:
 
     def __init__(self, budget: int | None = None) -> None:
         self._budget, self.usage = budget, Usage()
-        self._job_ids: list[str] = []
+        self._job_ids: dict[str, None] = {}
 
     @property
     def job_ids(self) -> tuple[str, ...] | None:
@@ -27,10 +27,16 @@ class Meter:
                 "steps, or raise the budget"
             )
 
-    def check_room(self, usage: Usage) -> None:
-        if self._budget is not None and (self.usage + usage).shots > self._budget:
-            raise DeviceFailureError(f"going on would exceed the budget of {self._budget:,} shots")
+    def check_room(self, shots: int) -> None:
+        """Refuse a batch of so many shots that would exceed the budget."""
+        if self._budget is not None and self.usage.shots + shots > self._budget:
+            error = DeviceFailureError(
+                f"this batch takes {shots:,} shots, and {self.usage.shots:,} of the shot budget of "
+                f"{self._budget:,} are used; nothing was sent. Take fewer, or raise the budget"
+            )
+            error.usage, error.job_ids = self.usage, self.job_ids
+            raise error
 
     def charge(self, usage: Usage, job_ids: Iterable[str]) -> None:
         self.usage += usage
-        self._job_ids += job_ids
+        self._job_ids |= dict.fromkeys(job_ids)

@@ -1,5 +1,6 @@
 """Build ready QNodes for the expected swap count, on any device."""
 
+import copy
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -26,10 +27,11 @@ from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.circuits.hamiltonian import hamiltonian
 from pl_bpsp.circuits.templates import build_template, circuit_gates
+from pl_bpsp.devices.connecting import choose_seed
+from pl_bpsp.devices.connection import Connection
 from pl_bpsp.devices.derivatives import guard_second_derivatives
-from pl_bpsp.devices.jobs import Jobs
+from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.target import Device, Target
-from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.simulator.exact_measurements import check_measured_width
@@ -43,6 +45,8 @@ _DIFF_METHODS = [name for name in get_args(SupportedDiffMethods) if name]
 class _ReadyQNode(qml.QNode):
     """A QNode that adds our remedy where PennyLane's own error could not know it."""
 
+    has_own_connection = False
+
     def construct(self, args: Any, kwargs: Any) -> qml.tape.QuantumScript:
         # PennyLane would pass over the shots of a call, since the QNode was built with its own.
         tape = super().construct(args, {k: v for k, v in kwargs.items() if k != "shots"})
@@ -53,6 +57,12 @@ class _ReadyQNode(qml.QNode):
         copied.__class__ = type(self)
         return copied
 
+    def _unguard(self) -> qml.QNode:
+        """Return a copy on the device itself, which Catalyst and exact derivatives need."""
+        bare = copy.copy(self)
+        bare.device, bare.has_own_connection = self.device.opened, False
+        return self.device.target.add_noise(bare)
+
     def __call__(self, *arrays: Any, **named: Any) -> Tensor:
         if self.compile_pipeline.has_classical_cotransform():
             for angles in (given for given in arrays if isinstance(given, Angles)):
@@ -62,6 +72,8 @@ class _ReadyQNode(qml.QNode):
             with explain_refusals(n_wires := len(self.device.wires or ())):
                 check_measured_width(n_wires)
         has_shots = bool(named.get("shots", self.shots))
+        if self.has_own_connection and (qml.compiler.active() or not has_shots):
+            return self._unguard()(*arrays, **named)
         arrays, named = guard_second_derivatives(self, (arrays, named), has_shots)
         try:
             return super().__call__(*arrays, **named)
@@ -92,9 +104,10 @@ def xqaoa_qnode(
 
     Args:
         instance: The line of cars, or an Ising model, whose expected energy it then returns.
-        device: A PennyLane name, or a device object with at least n wires.
+        device: A PennyLane name, or a device object with at least n wires, also one from `connect`.
         mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
-        shots: The number of samples, or None for the exact expectation.
+        shots: The number of samples, or None for the exact expectation. With shots, the QNode's
+            ``device`` is as from `connect`, whose ``counts`` are those of the latest call.
         diff_method: As for ``qml.QNode``. The default is the best that the device has.
         seed: Seeds a named device in its own way, or warns that it cannot.
         device_options: Keywords for ``qml.device``. A ``qml.NoiseModel`` as ``noise_model`` is
@@ -157,10 +170,12 @@ def build_qnode(
     if seed is not None and target.shots and not target.can_be_seeded:
         warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=3)
     wires = target.wires(model.n_spins)
-    device = target.open(model.n_spins, seed)
-    plugin = plugin_of(device)
-    for name, value in target.traits.vendor.overrides(plugin, Jobs()).items():
-        setattr(plugin, name, value)
+    # Without shots there is nothing to guard, and only the device itself has its own derivatives.
+    is_guarded = bool(target.shots) and not target.is_connected
+    if is_guarded:
+        device = Connection(target, model.n_spins, choose_seed(seed), Meter())
+    else:
+        device = target.open(model.n_spins, seed)
     observable = hamiltonian(instance, wires)
 
     def circuit(*arrays: Tensor, **named: Tensor) -> qml.measurements.MeasurementProcess:
@@ -170,7 +185,8 @@ def build_qnode(
 
     circuit.__signature__ = signature_of(ansatz)  # type: ignore[attr-defined]
     qnode = _ReadyQNode(circuit, device, diff_method=diff_method, shots=target.shots)
-    return target.add_noise(qnode)
+    qnode.has_own_connection = is_guarded
+    return qnode if is_guarded else target.add_noise(qnode)
 
 
 def build_circuit(

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from pl_bpsp._checks import check_integer, quote
+from pl_bpsp._checks import check_integer
 from pl_bpsp._device_names import CLOSED_FORM
 from pl_bpsp._limits import MOST_SHOTS, MOST_WIRES
 from pl_bpsp._machine import check_memory
@@ -43,7 +43,7 @@ class Target:
     """A PennyLane name with its options, or a device object, and what each circuit measures.
 
     Attributes:
-        is_averaged: Whether the device is asked for an expectation even if it takes shots.
+        is_averaged: Whether expectations alone may be wanted, so that a vendor may keep the shots.
     """
 
     device: Device
@@ -99,49 +99,76 @@ class Target:
     def is_seeded_anew(self) -> bool:
         """Whether to open it again for each batch. A user's own seed would then repeat itself."""
         seeding = set(self._seed_options(0))
-        is_ours = not seeding & set(self.options or {})
-        return bool(self.shots and seeding) and (is_ours or self.traits.repeats)
+        return bool(seeding) and not seeding & set(self.options or {})
 
-    def check(self, n_wires: int, will_run: bool = True) -> None:
-        """Refuse a run that cannot work, before anything is opened or trained."""
+    @property
+    def is_connected(self) -> bool:
+        """Whether the device is one from `connect`."""
+        return hasattr(type(self.device), "lend")
+
+    def check(
+        self,
+        n_wires: int,
+        will_run: bool = True,
+        opened: object = None,
+        how_to_give_shots: str = "give shots= or --shots",
+    ) -> None:
+        """Refuse circuits that cannot work, before anything is trained or sent."""
         if self.is_named:
             check_installed(self.name)
-        if self.shots is None and self.traits.shots == "required":
-            raise InputError(f"the device {self.name} needs shots; give shots= or --shots")
+        use = self._describe_use(n_wires, opened)
+        needs_shots = self.traits.shots == "required" or self.traits.vendor.needs_shots(use)
+        if self.shots is None and needs_shots:
+            raise InputError(f"the device {self.name} needs shots; {how_to_give_shots}")
         if self.shots is not None and self.traits.shots == "never":
             raise InputError(
                 f"the device {self.name} gives exact expectations and cannot sample; "
                 "use shots=None (--shots none), or a device such as lightning.qubit"
             )
+        self.check_device(n_wires, will_run, opened)
+        # A dry run may ask about a fake backend that is too wide to simulate.
+        if will_run and not self.traits.state_axes:
+            self._check_state(n_wires)  # It leaves out the qubits that stay idle.
+        # Our own device needs less, and checks that itself.
+        if will_run and self.shots and self.name != CLOSED_FORM:
+            needed = int(self.shots) * (_BYTES_PER_SHOT + _BYTES_PER_BIT * n_wires)
+            check_memory(f"taking {self.shots:,} shots of {n_wires:,} wires", needed, "take fewer")
+
+    def check_device(self, n_wires: int, will_run: bool = True, opened: object = None) -> None:
+        """Refuse a device that cannot work, whatever it is sent."""
+        if self.is_named:
+            check_installed(self.name)
         own = self._own_wires()
         if own is not None and len(own) < n_wires:
             raise InputError(
                 f"the device {self.name} has {len(own)} wires, and this needs {n_wires}; "
                 f"give it more wires, or {_AT_ANY_SIZE}"
             )
-        if own is not None and self.traits.ordered_wires and own != list(range(len(own))):
-            raise InputError(
-                f"the device {self.name} mixes up its bits unless its wires are 0, 1, 2, … in "
-                f"order, not {quote(own)}; open it with wires={len(own)}"
-            )
         try:
-            self.traits.vendor.check(self._describe_use(n_wires))
+            self.traits.vendor.check(self._describe_use(n_wires, opened))
         except NoBackendError as error:
             if will_run:
                 raise
             warnings.warn(f"solve will refuse this: {error}", BPSPWarning, stacklevel=2)
-        self._check_readout(n_wires)
-        # A dry run may ask about a fake backend that is too wide to simulate.
-        if axes := self.state_axes if will_run or self.traits.state_axes else 0:
-            # A fake backend leaves out the qubits that stay idle.
-            simulated = n_wires if own is None or not self.traits.state_axes else len(own)
-            needed = _BYTES_PER_AMPLITUDE << (simulated * axes)
-            check_memory(f"the state of {simulated:,} wires on {self.name}", needed, _AT_ANY_SIZE)
-        is_averaged_elsewhere = self.is_averaged and self.traits.vendor.names_jobs
-        # Our own device needs less, and checks that itself.
-        if will_run and self.shots and not is_averaged_elsewhere and self.name != CLOSED_FORM:
-            needed = int(self.shots) * (_BYTES_PER_SHOT + _BYTES_PER_BIT * n_wires)
-            check_memory(f"taking {self.shots:,} shots of {n_wires:,} wires", needed, "take fewer")
+        if n_wires and (noise := self._noise_model()) is not None:
+            from pl_bpsp.noise.on_devices import check_readout
+
+            check_readout(noise, own or self.wires(n_wires))
+        if self.traits.state_axes:
+            self._check_state(n_wires if own is None else len(own))
+
+    def _check_state(self, n_wires: int) -> None:
+        if axes := self.state_axes:
+            needed = _BYTES_PER_AMPLITUDE << (n_wires * axes)
+            check_memory(f"the state of {n_wires:,} wires on {self.name}", needed, _AT_ANY_SIZE)
+
+    def check_circuit(self, gates: Sequence[Operator], n_wires: int) -> None:
+        """Refuse a circuit that the vendor would refuse."""
+        self.traits.vendor.check_circuit(self._describe_use(n_wires), gates)
+
+    def count_wires(self) -> int | None:
+        """Return the width that the options or the device object give it, if any."""
+        return None if (own := self._own_wires()) is None else len(own)
 
     def rehearse(self, n_wires: int) -> None:
         """Open the device for a dry run, if that needs no login, to have its options checked."""
@@ -167,10 +194,15 @@ class Target:
         own, numbers = self._own_wires(), list(range(n_wires))
         return [*numbers] if own is None or set(numbers) <= set(own) else own[:n_wires]
 
-    def open(self, n_wires: int, seed: int | None) -> qml.devices.Device:
-        if not self.is_named:
-            return self.device
+    def open(self, n_wires: int | None, seed: int | None) -> qml.devices.Device:
         import pennylane as qml
+
+        from pl_bpsp.noise.on_devices import adapt_own_readout, rehearse
+
+        if not self.is_named:
+            return self.device if self.is_connected else adapt_own_readout(self.device)
+        if n_wires is None and self.traits.vendor.names_jobs:
+            raise InputError(f"the device {self.name} needs wires, such as wires=20")
 
         seeding = {} if seed is None else self._seed_options(seed % 2**31)
         options = {"wires": n_wires, **seeding, **(self.options or {})}
@@ -181,10 +213,8 @@ class Target:
         except Exception as error:
             cause = self.explain(error)
         else:  # Only now is a processor's width known.
-            self.traits.vendor.check(self._describe_use(n_wires, device))
+            self.traits.vendor.check(self._describe_use(n_wires or 0, device))
             if noise is not None:
-                from pl_bpsp.noise.on_devices import rehearse
-
                 rehearse(device, noise, self.shots)
             return device
         # Raised out here, so that the provider's unscrubbed error is not chained to ours.
@@ -206,25 +236,9 @@ class Target:
         return self.add_noise(qml.CompilePipeline())
 
     def _describe_use(self, n_wires: int, opened: object = None) -> DeviceUse:
-        wants_outcomes = bool(self.shots) and not self.is_averaged
+        wants_outcomes = not self.is_averaged
         options, plugin = ({}, plugin_of(opened)) if opened else (self.options or {}, self._plugin)
         return DeviceUse(self.name, options, plugin, n_wires, self.shots, wants_outcomes)
-
-    def _check_readout(self, n_wires: int) -> None:
-        if (noise := self._noise_model()) is None and self.is_named:
-            return
-        import pennylane as qml
-
-        from pl_bpsp.noise.on_devices import check_own_readout, check_readout
-
-        wires = self.wires(n_wires)
-        if noise is not None:
-            check_readout(noise, wires)
-        with qml.QueuingManager.stop_recording():
-            if self._describe_use(n_wires).wants_outcomes:
-                check_own_readout(self.device, qml.counts(wires=wires))
-            else:
-                check_own_readout(self.device, qml.expval(qml.sum(*map(qml.Z, wires))))
 
     def _noise_model(self) -> qml.NoiseModel | None:
         noise = (self.options or {}).get("noise_model")

@@ -1,24 +1,49 @@
 """Evaluate a circuit on a PennyLane device: from its shots, or from its exact expectations."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property, lru_cache
+from itertools import islice
+from typing import NamedTuple, Self
 
 import numpy as np
 import pennylane as qml
 from jax.tree_util import Partial
+from pennylane.tape import QuantumScript
 
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.ansatz.gates import GateAngles
 from pl_bpsp.circuits.hamiltonian import term_observables
-from pl_bpsp.circuits.rewriting import count_two_qubit_gates, trim_gates
-from pl_bpsp.devices.connection import Connection, Request
+from pl_bpsp.circuits.rewriting import trim_gates
+from pl_bpsp.devices.checkpoint import Checkpoint
+from pl_bpsp.devices.connection import Connection
+from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.qnodes import build_circuit, build_qnode
+from pl_bpsp.devices.target import Target
 from pl_bpsp.evaluators.evaluator import Evaluator, Measurement
 from pl_bpsp.evaluators.objectives import Objective
 from pl_bpsp.problem import Problem, Spins
 from pl_bpsp.problem.ising import term_pairs
 from pl_bpsp.records.samples import Samples, find_best_shot, measure_correlations
+
+
+class Link(NamedTuple):
+    """One run's connection, the device and shots that it asked for, and each spin's wire."""
+
+    connection: Connection
+    target: Target
+    wires: list[Hashable]
+
+    @classmethod
+    def open(
+        cls, target: Target, n_spins: int, seed: int, meter: Meter, checkpoint: Checkpoint | None
+    ) -> Self:
+        """Open the device, or borrow it if the user has connected it."""
+        if target.is_connected:
+            connection = target.device.lend(meter)  # type: ignore[union-attr]
+        else:
+            connection = Connection(target, n_spins, seed, meter, checkpoint, is_of_solve=True)
+        return cls(connection, target, target.wires(n_spins))
 
 
 class Sampled(Evaluator):
@@ -29,11 +54,11 @@ class Sampled(Evaluator):
         instance: Problem,
         ansatz: Ansatz,
         depth: int,
-        connection: Connection,
+        link: Link,
         on_best: Callable[[Spins], object],
     ) -> None:
         super().__init__(instance, ansatz, depth)
-        self._connection, self._on_best = connection, on_best
+        self._link, self._on_best = link, on_best
 
     def cost(self, angles: Angles) -> float:
         return self.measure(angles).energy
@@ -49,24 +74,24 @@ class Sampled(Evaluator):
 
         Trivial gates are left out. With `keeps_edges`, no ZZ gate is, so all are routed alike.
         """
-        wires = self._connection.wires[: self.model.n_spins]
+        connection, shots = self._link.connection, self._link.target.shots
+        wires = self._link.wires[: self.model.n_spins]
+        with qml.QueuingManager.stop_recording():
+            measurements = [qml.counts(wires=wires)]
         trimmed = (trim_gates(self.model, gates, wires, keeps_edges) for gates in circuits)
-        # Of the ways to sample, only counts on named wires works on every plugin.
-        requests = (
-            Request(sent, [qml.counts(wires=wires)], count_two_qubit_gates(sent))
-            for sent in trimmed
-        )
-        for counts in self._connection.send(requests):
-            shots = Samples.from_counts(self.instance, counts)
-            self._on_best(find_best_shot(shots))
-            yield shots
+        tapes = (QuantumScript(sent, measurements, shots) for sent in trimmed)
+        while batch := list(islice(tapes, connection.vendor.batch_size(connection.target_device))):
+            for counts in qml.execute(batch, connection, cache=False):
+                samples = Samples.from_counts(self.instance, counts)
+                self._on_best(find_best_shot(samples))
+                yield samples
 
 
 class Simulated(Evaluator):
     """The evaluator that asks a device for exact expectations. It connects at its first use."""
 
     def __init__(
-        self, instance: Problem, ansatz: Ansatz, depth: int, connect: Callable[[], Connection]
+        self, instance: Problem, ansatz: Ansatz, depth: int, connect: Callable[[], Link]
     ) -> None:
         super().__init__(instance, ansatz, depth)
         self._connect = connect
@@ -78,21 +103,21 @@ class Simulated(Evaluator):
         return Objective(Partial(self._qnode))
 
     def measure(self, angles: Angles) -> Measurement:
-        wires = self._connection.wires[: self.model.n_spins]
+        wires = self._link.wires[: self.model.n_spins]
         with qml.QueuingManager.stop_recording():
-            gates = build_circuit(self._connection.target, self.model, self.ansatz, angles, wires)
+            gates = build_circuit(self._link.target, self.model, self.ansatz, angles, wires)
             terms = [qml.expval(term) for term in term_observables(self.model, wires)]
-        request = Request(gates, terms, self.depth * len(self.model.edges))
-        values = list(self._connection.send(iter([request]))) if terms else []
+        tapes = [QuantumScript(gates, terms)] if terms else []
+        values = qml.execute(tapes, self._link.connection, cache=False)
         return Measurement.of(self.model, np.asarray(values, dtype=float).reshape(-1))
 
     @cached_property
-    def _connection(self) -> Connection:
+    def _link(self) -> Link:
         return self._connect()
 
     @cached_property
     def _qnode(self) -> qml.QNode:
-        return _build_shared_qnode(self.instance, self.ansatz, self._connection.target)
+        return _build_shared_qnode(self.instance, self.ansatz, self._link.target)
 
 
 # JAX knows a QNode by its identity, so a second run must get the same one to find its code.

@@ -57,12 +57,11 @@ def choose_exact_evaluator(
             if approximation:
                 raise
             why_no_messages = str(error)
-    from pl_bpsp.devices.connection import Connection
-    from pl_bpsp.evaluators.device_evaluators import Simulated
+    from pl_bpsp.evaluators.device_evaluators import Link, Simulated
 
     simulator = target if target and _is_local_state_vector(target) else Target(LIGHTNING)
 
-    def connect() -> Connection:
+    def connect() -> Link:
         """Open the simulator late, since a circuit for hardware may be too wide to simulate."""
         try:
             simulator.check(n_spins)
@@ -71,14 +70,14 @@ def choose_exact_evaluator(
                 raise
             too_wide = f"{n_spins:,} wires need more memory than {simulator.name} can have"
             raise InputError(f"{too_wide}, and {why_no_messages}") from error
-        return Connection(simulator, n_spins, seed=0, meter=Meter())
+        return Link.open(simulator, n_spins, 0, Meter(), None)
 
     return Simulated(instance, ansatz, depth, connect)
 
 
 def _is_local_state_vector(target: Target) -> bool:
     is_exact = target.shots is None and target.traits.gradient in ("adjoint", "backprop")
-    return is_exact and target.state_axes < 2
+    return is_exact and target.state_axes < 2 and not target.is_connected
 
 
 def is_affordable(exact: Evaluator) -> bool:

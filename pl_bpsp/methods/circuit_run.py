@@ -38,6 +38,8 @@ from pl_bpsp.training.mean_field import MeanField
 if TYPE_CHECKING:
     from pennylane.operation import Operator
 
+    from pl_bpsp.devices.compiled import Compiled
+
 
 class CircuitRun:
     """One run of a method's circuit on one problem.
@@ -74,6 +76,14 @@ class CircuitRun:
         """Return the gates that a device is sent for these angles."""
         return list_gates(self._model, self._method.ansatz, angles)
 
+    def compile_for_device(self, angles: Angles) -> Compiled | None:
+        """Return the circuit as it would be sent, if we route it and that needs no login."""
+        target, n_spins = target_of(self._method), self._model.n_spins
+        if not target.traits.vendor.names_jobs:
+            return None
+        target.check_device(n_spins, will_run=False)
+        return target.compile_circuit(self.circuit(angles), n_spins)
+
     def forecast(self, processor: Processor | None) -> Forecast:
         """Train without the device, and predict what the circuit would measure on a processor."""
         from pl_bpsp.devices.forecasting import forecast_circuit
@@ -81,7 +91,7 @@ class CircuitRun:
         method, n_spins = self._method, self._model.n_spins
         target = None if method.device is None else target_of(method)
         if target and target.traits.vendor.names_jobs:
-            target.check(n_spins, will_run=False)
+            target.check_device(n_spins, will_run=False)
             processor = processor or target.find_processor(n_spins)
         if processor is None and isinstance(method.noise, Processor):
             processor = method.noise

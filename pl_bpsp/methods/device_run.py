@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
 from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles, Ansatz
 from pl_bpsp.devices.meter import Meter
-from pl_bpsp.errors import BPSPWarning
+from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.shared_settings import DeviceSettings, target_of
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of, orient_spins
 from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
-from pl_bpsp.records.usage import Usage
+from pl_bpsp.records.usage import Usage, repeat_usage
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator
@@ -52,23 +53,34 @@ class DeviceRun:
         """Return the usage of these circuits, of which none is larger than `largest`."""
         shots = self.target.shots or 0
         self.meter.check_plan(circuits, shots)
-        compiled = self.target.compile_circuit(largest, self._n_wires) if circuits else None
-        one = compiled.usage if compiled else Usage()
-        routed_gates = None if one.routed_gates is None else circuits * one.routed_gates
-        places = one.routed_depth, one.physical_qubits, one.measured_qubits
-        return Usage(circuits, circuits * shots, two_qubit_gates, routed_gates, *places)
+        if not circuits:
+            return Usage()
+        self.target.check_circuit(largest, self._n_wires)
+        compiled = self.target.compile_circuit(largest, self._n_wires)
+        one = replace(compiled.usage if compiled else Usage(1), shots=shots)
+        return replace(repeat_usage(one, circuits), two_qubit_gates=two_qubit_gates)
 
     def connect(self, circuits: int) -> Self:
         """Open the device, unless this many circuits could exceed the budget."""
-        from pl_bpsp.devices.connection import Connection
+        import pennylane as qml
+
+        from pl_bpsp.evaluators.device_evaluators import Link
 
         target, run = self.target, self._run
         self.meter.check_plan(circuits, target.shots or 0)
-        if target.shots and run.seed_was_given and not target.can_be_seeded:
+        if (
+            target.shots
+            and run.seed_was_given
+            and not (target.can_be_seeded or target.is_connected)
+        ):
             warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=5)
         if approximation := getattr(target.device, "approximation", None):  # Of a device object.
             run.chosen["device_options"] = {"approximation": approximation}
-        self._connection = Connection(target, self._n_wires, run.seed, self.meter, run.checkpoint)
+        if target.is_connected and run.checkpoint is not None:
+            raise InputError("this device comes from connect, so give the checkpoint to connect")
+        with qml.QueuingManager.stop_recording():  # Every circuit starts with these gates.
+            target.check_circuit([*map(qml.Hadamard, range(self._n_wires))], self._n_wires)
+        self._link = Link.open(target, self._n_wires, run.seed, self.meter, run.checkpoint)
         return self
 
     def build_evaluator(
@@ -82,15 +94,18 @@ class DeviceRun:
         from pl_bpsp.evaluators.device_evaluators import Sampled, Simulated
 
         if not self.target.shots:
-            return Simulated(problem, ansatz, depth, lambda: self._connection)
+            return Simulated(problem, ansatz, depth, lambda: self._link)
         return Sampled(
-            problem, ansatz, depth, self._connection, lambda spins: self._keep_spins(expand(spins))
+            problem, ansatz, depth, self._link, lambda spins: self._keep_spins(expand(spins))
         )
 
     def warn_of_noise(self, ansatz: Ansatz, angles: Angles, ideal: float | None) -> None:
         """Warn if the circuit at these angles would be nearly all noise on this device."""
-        model = model_of(self._problem)
-        self._connection.warn_of_noise(model, lambda: list_gates(model, ansatz, angles), ideal)
+        if self.target.traits.vendor.names_jobs and self.target.shots:
+            from pl_bpsp.devices.forecasting import warn_of_noise
+
+            model, opened = model_of(self._problem), self._link.connection.opened
+            warn_of_noise(model, list_gates(model, ansatz, angles), ideal, self.target, opened)
 
     def keep_angles(self, angles: Angles) -> None:
         self._angles = angles

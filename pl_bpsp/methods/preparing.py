@@ -66,9 +66,9 @@ def _convert_to_angles(start: Start, instance: Problem, ansatz: Ansatz, depth: i
             values = instance.spins(start if isinstance(start, str) else values)
         return angles_preparing(as_signs("start", values, model.n_spins), model, ansatz, depth)
     shapes, groups = ansatz.shapes(Size.of(model), depth), groups_of(to_numpy_angles(start))
-    if ansatz.shared:
-        groups = {group: np.atleast_1d(values) for group, values in groups.items()}
     for group, values in groups.items():
+        if depth == 1 and values.shape == (() if ansatz.shared else (1, *shapes.get(group, ()))):
+            groups[group] = values = values.reshape(shapes.get(group, -1))
         if values.shape != shapes.get(group) or not np.isfinite(values).all():
             wanted = f"finite and of shape {shapes[group]}" if group in shapes else "None"
             raise InputError(f"start.{group} must be {wanted} here, not of shape {values.shape}")

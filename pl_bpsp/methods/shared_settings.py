@@ -10,17 +10,19 @@ from copy import copy
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pl_bpsp._checks import check_callable, check_choice, check_integer
 from pl_bpsp._limits import MOST_LAYERS, limit_restarts
 from pl_bpsp.analytic.choice import Approximation, check_approximation
-from pl_bpsp.ansatz.angles import Ansatz
+from pl_bpsp.ansatz.angles import Angles, Ansatz, groups_of, to_numpy_angles
 from pl_bpsp.devices.target import Device, Target
 from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
-from pl_bpsp.methods.preparing import Start, as_start
+from pl_bpsp.methods.preparing import Start, as_start, is_random
 from pl_bpsp.noise.forms import GivenNoise, check_noise, describe_noise
 from pl_bpsp.problem import Instance, Problem, model_of
-from pl_bpsp.records.solution import Step
+from pl_bpsp.records.solution import Solution, Step
 from pl_bpsp.settings import DESCRIBED_BY, ONLY_IF_SET, identify_choices
 from pl_bpsp.training.interface import Training
 from pl_bpsp.training.optimisers import as_training, find_objection
@@ -75,6 +77,11 @@ class CircuitSettings(DeviceSettings, ABC):
     def ansatz(self) -> Ansatz:
         """Which groups of angles the circuit has."""
 
+    @property
+    def is_frozen(self) -> bool:
+        """Whether it runs the angles of `start` as they are."""
+        return set(self.freeze) == set(self.ansatz.groups)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("depth", self.depth, 1, MOST_LAYERS)
@@ -86,9 +93,11 @@ class CircuitSettings(DeviceSettings, ABC):
         check_approximation(self.approximation)
         check_noise(self.noise)
         # Each field is kept in one spelling, so that equal settings compare and are stored alike.
+        vars(self)["freeze"] = _as_groups(self.freeze, self.ansatz)
+        if self.is_frozen:
+            self._take_given_angles()
         vars(self).update(
             start=as_start(self.start, self.ansatz),
-            freeze=_as_groups(self.freeze, self.ansatz),
             training=None if self.training is None else as_training(self.training),
         )
         training = self.training
@@ -100,14 +109,33 @@ class CircuitSettings(DeviceSettings, ABC):
         if training.uses_shots and self.shots is None:
             raise InputError(f"the training {training.name} needs a device and shots")
 
+    def _take_given_angles(self) -> None:
+        """Check that `start` has every angle of a circuit that is frozen, and take its depth."""
+        for name in ("training", "restarts", "callback", "time_limit"):
+            if getattr(self, name, None) is not None:
+                raise InputError(f"freeze leaves no angle to train, so give no {name}")
+        start = self.start
+        if isinstance(start, Solution) and start.angles is not None:
+            start = start.angles
+        is_partial = isinstance(start, Angles) and set(self.ansatz.groups) - set(groups_of(start))
+        if is_partial or is_random(start) or (start is None and not self.ansatz.shared):
+            raise InputError(
+                "freeze leaves no angle to train, so start must give them all: Angles with "
+                f"{' and '.join(self.ansatz.groups)}, a result, or a colouring"
+            )
+        if isinstance(start, Angles):
+            start = to_numpy_angles(start)
+            layers = np.shape(start.gamma)[:1] if self.ansatz.shared else np.shape(start.gamma)[:-1]
+            vars(self).update(
+                start=start, depth=layers[0] if layers and self.depth == 1 else self.depth
+            )
+
 
 def _as_groups(freeze: Any, ansatz: Ansatz) -> tuple[str, ...]:
     groups = freeze if isinstance(freeze, tuple | list | set) else [freeze]
     for group in groups:
-        check_choice("each group in freeze", group, ansatz.groups)
-    if set(groups) == set(ansatz.groups):
-        raise InputError("freeze leaves no angle to train")
-    return tuple(sorted(set(groups)))
+        check_choice("each group in freeze", group, (*ansatz.groups, "all"))
+    return tuple(sorted(set(ansatz.groups if "all" in groups else groups)))
 
 
 def digest_training(method: CircuitSettings, problem: Problem, seed: int) -> str:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -25,14 +24,12 @@ from pl_bpsp.ansatz.angles import (
     Size,
     ansatz_named,
     gather_angles,
-    groups_of,
     to_numpy_angles,
 )
 from pl_bpsp.ansatz.gates import Mixer
-from pl_bpsp.devices.checkpoint import open_checkpoint
+from pl_bpsp.devices.checkpoint import check_resend, open_checkpoint
 from pl_bpsp.devices.target import Device
 from pl_bpsp.errors import InputError
-from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.local_search import LocalSearch
 from pl_bpsp.methods.protocol import Method, check_method, plan_usage
 from pl_bpsp.methods.variational import QAOA, XQAOA
@@ -47,7 +44,6 @@ from pl_bpsp.records.result import Result
 from pl_bpsp.records.solution import Solution, as_solution
 from pl_bpsp.records.usage import Usage
 from pl_bpsp.settings import describe, method_name
-from pl_bpsp.training.interface import Trained, Training, TrainingSetup
 
 
 @overload
@@ -109,20 +105,15 @@ def solve(
     if method is None:
         method = _choose_default(instance)
     run = prepare_run(instance, method, seed, threads, progress)
-    check_kind("resend", resend, bool, "True or False")
-    if resend and checkpoint is None:
-        raise InputError("resend needs the checkpoint that has the job in doubt")
+    check_resend(resend, checkpoint)
     with ExitStack() as stack:
         if checkpoint is not None:
             if getattr(method, "device", None) is None:
                 raise InputError(
                     "a checkpoint keeps a device's jobs, and this method has no device"
                 )
-            kept = stack.enter_context(open_checkpoint(checkpoint, run.seed, resend))
-            if seed is not None and kept.seed != run.seed:
-                raise InputError(
-                    f"{checkpoint} is the checkpoint of a run with the seed {kept.seed}"
-                )
+            given = run.seed if run.seed_was_given else None
+            kept = stack.enter_context(open_checkpoint(checkpoint, given, resend))
             run.seed, run.checkpoint = kept.seed, kept
         started = time.perf_counter()
         outcome = method.colour(instance, run)
@@ -224,14 +215,6 @@ def prepare_run(
     return Run(fresh_seed() if seed is None else seed, threads, progress, seed is not None)
 
 
-@dataclass(frozen=True)
-class _AsGiven(Training[Evaluator]):
-    name: ClassVar[str] = "none"
-
-    def train(self, setup: TrainingSetup[Evaluator], run: Run) -> Iterator[Trained]:
-        yield Trained(Angles(**setup.fixed_start))
-
-
 def read_out(
     instance: Problem,
     angles: Angles,
@@ -265,11 +248,7 @@ def read_out(
     """
     ansatz, size = ansatz_named(circuit, mixer), Size.of(model_of(instance))
     start = to_numpy_angles(gather_angles(ansatz, size, [angles]))
-    depth = ansatz.depth_of(start)
-    shapes = ansatz.shapes(size, depth)
-    start = Angles(**{group: a.reshape(shapes[group]) for group, a in groups_of(start).items()})
     settings: dict[str, Any] = {"device": device, "shots": shots, "device_options": device_options}
-    settings |= {"start": start, "depth": depth, "training": _AsGiven()}
-    settings["approximation"] = approximation
+    settings |= {"start": start, "freeze": "all", "approximation": approximation}
     method = QAOA(**settings) if ansatz.shared else XQAOA(mixer=mixer, **settings)
-    return replace(solve(instance, method, seed=seed), restart_swaps=None, restart_energies=None)
+    return solve(instance, method, seed=seed)

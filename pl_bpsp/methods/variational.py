@@ -64,6 +64,8 @@ class XQAOA(_CircuitMethod):
             colouring to start at: a result, n spins, 2n colours, or a string of r and b. Unless
             the training runs on a device, the result is never worse than the start.
         freeze: Groups, such as ``("gamma",)``, that stay at their `start`, or else at zero.
+            ``"all"`` runs, forecasts or exports the angles of `start`, and trains nothing. A result
+            then gives its angles, and they give the `depth`.
         callback: Called with a `Step` at every step of every restart. It limits training to
             one thread.
         approximation: ``"tree"`` trains, and finds the correlations and the result's
@@ -98,6 +100,8 @@ class XQAOA(_CircuitMethod):
             if is_left_out(getattr(self, name)):
                 vars(self)[name] = None
         super().__post_init__()
+        if self.is_frozen:
+            return
         if (training := self.training) is None:
             training = vars(self)["training"] = left_out(self._choose_training())
         if self.time_limit is not None:
@@ -150,9 +154,11 @@ class QAOA(_CircuitMethod):
         return QAOA_ANSATZ
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.is_frozen:
+            return
         if self.noise is not None and self.training is None:
             vars(self)["training"] = LBFGS()
-        super().__post_init__()
         is_random_or_repeated = is_random(self.start) or (self.restarts or 1) > 1
         if self.training is None and (self.freeze or self.callback or is_random_or_repeated):
             raise InputError(

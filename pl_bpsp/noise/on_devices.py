@@ -35,16 +35,20 @@ def check_readout(noise: qml.NoiseModel, wires: Sequence[Hashable]) -> None:
             )
 
 
-def check_own_readout(device: Any, measurement: MeasurementProcess) -> None:
-    """Refuse a device from ``qml.add_noise`` whose readout error would miss this measurement."""
-    for _, arguments, keywords in list_transforms(device):
-        for noise in (*arguments, *keywords.values()):
-            rules = getattr(noise, "meas_map", ())
-            if rules and not any(condition(measurement) for condition in rules):
-                raise InputError(
-                    "this device's readout error is for another kind of measurement than this run "
-                    "makes; name the device, and give device_options={'noise_model': ...}"
-                )
+def adapt_own_readout(device: Any) -> Any:
+    """Return a device from ``qml.add_noise`` anew, with `adapt_readout`. Any other stays itself."""
+    steps = list(list_transforms(device))
+    if not any(
+        getattr(value, "meas_map", None) for _, a, k in steps for value in (*a, *k.values())
+    ):
+        return device
+
+    def adapt(value: Any) -> Any:
+        return adapt_readout(value) if isinstance(value, qml.NoiseModel) else value
+
+    transform, arguments, keywords = steps[0]
+    adapted = {name: adapt(value) for name, value in keywords.items()}
+    return transform(adapt_own_readout(device.original_device), *map(adapt, arguments), **adapted)
 
 
 def list_transforms(device: Any) -> Iterator[tuple[Any, Any, Any]]:

@@ -14,6 +14,8 @@ from pl_bpsp.errors import InputError
 
 Figures = dict[str, Any]
 
+DEAD = 0.5
+"""A gate or a readout that errs this often is out of order."""
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -37,33 +39,59 @@ def read_calibration(source: Any) -> Figures:
 
 
 @cache
-def load_fake_backend(name: str) -> Any:
+def load_fake_backend(name: str, has_fractional_gates: bool = False) -> Any:
+    """Return a fake backend that all callers share."""
+    return build_fake_backend(name, has_fractional_gates)
+
+
+def build_fake_backend(name: str, has_fractional_gates: bool) -> Any:
     fakes = import_optional(
         "qiskit_ibm_runtime.fake_provider", "pennylane-qiskit", "a fake backend"
     )
     kinds = {kind.lower().removesuffix("v2"): kind for kind in dir(fakes)}
     if (kind := kinds.get(name.lower().replace("_", "").removesuffix("v2"))) is None:
         raise InputError(f"there is no fake backend {quote(name)}; try fake_guadalupe")
-    return getattr(fakes, kind)()
+    backend = getattr(fakes, kind)()
+    if has_fractional_gates and "rzz" not in backend.target:
+        _add_fractional_gates(backend)
+    return backend
+
+
+def _add_fractional_gates(backend: Any) -> None:
+    """Offer the gates that a fake Heron has figures for, but leaves out of its target."""
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+    from qiskit.transpiler import InstructionProperties
+
+    properties = backend.properties()
+    for name in ("rzz", "rx"):
+        places = [tuple(gate.qubits) for gate in properties.gates if gate.gate == name]
+        if not places:
+            raise InputError(
+                f"{backend.name} has no fractional gates; a Heron such as fake_fez has"
+            )
+        figures = {
+            place: InstructionProperties(
+                properties.gate_length(name, place), properties.gate_error(name, place)
+            )
+            for place in places
+        }
+        backend.target.add_instruction(get_standard_gate_name_mapping()[name], figures)
 
 
 def read_qiskit_target(backend: Any) -> Figures:
-    """Read what Qiskit's own compiler sees. A gate with two directions counts by the better."""
+    """Read what Qiskit's own compiler sees."""
     target, qubits = backend.target, range(backend.num_qubits)
-    of_pairs: dict[tuple[int, ...], list[Any]] = {}
-    for name in set(target.operation_names) & {"cz", "ecr", "cx"}:
-        for pair, figures in target[name].items():
-            if pair:
-                of_pairs.setdefault(tuple(sorted(pair)), []).append(figures)
+    of_pairs = _read_couplers(target, {"cz", "ecr", "cx"}) or _read_couplers(target, {"rzz"})
     couplers = sorted(of_pairs)
-    gates = [min(of_pairs[pair], key=lambda f: getattr(f, "error", None) or 0) for pair in couplers]
+    gates = [of_pairs[pair] for pair in couplers]
 
     def of_qubits(name: str) -> list[Any]:
         return [target[name].get((q,)) if name in target else None for q in qubits]
 
     found = {"name": backend.name, "n_qubits": len(qubits), "couplers": couplers or None}
-    kinds = {"two_qubit": gates, "one_qubit": of_qubits("sx"), "readout": of_qubits("measure")}
-    for kind, entries in kinds.items():
+    found["has_zz_gate"] = 2 * len(list_zz_couplers(target)) > len(couplers)
+    parts = {"two_qubit": gates, "one_qubit": of_qubits("sx"), "readout": of_qubits("measure")}
+    for kind, entries in parts.items():
         found[f"{kind}_error"] = _collect((getattr(e, "error", None) for e in entries), 1)
         found[f"{kind}_duration"] = _collect((getattr(e, "duration", None) for e in entries), 1)
     for name in ("t1", "t2"):
@@ -75,6 +103,27 @@ def read_qiskit_target(backend: Any) -> Figures:
     if any(is_missing):
         found["one_qubit_error"] = np.where(is_missing, 1, found["one_qubit_error"] or 0)
     return found
+
+
+def list_zz_couplers(target: Any) -> set[tuple[int, ...]]:
+    """Return the pairs on which ``rzz`` works. IBM gives it an error of 1 on many good couplers."""
+    return {
+        pair for pair, gate in _read_couplers(target, {"rzz"}).items() if _read_error(gate) < DEAD
+    }
+
+
+def _read_couplers(target: Any, names: set[str]) -> dict[tuple[int, ...], Any]:
+    """Return the figures of each pair's best gate of these names, in its better direction."""
+    of_pairs: dict[tuple[int, ...], list[Any]] = {}
+    for name in set(target.operation_names) & names:
+        for pair, figures in target[name].items():
+            if pair:
+                of_pairs.setdefault(tuple(sorted(pair)), []).append(figures)
+    return {pair: min(figures, key=_read_error) for pair, figures in of_pairs.items()}
+
+
+def _read_error(figures: Any) -> float:
+    return getattr(figures, "error", None) or 0
 
 
 def _add_directions(found: Figures, backend: Any) -> Figures:
@@ -106,19 +155,22 @@ def _take_single(values: list[float] | None) -> float | None:
 
 def _read_ionq(answer: Mapping[str, Any]) -> Figures:
     """Read the newest characterisation. It has medians for the whole device."""
-    pages = answer.get("characterizations", [answer])
+    pages = answer.get("characterizations", [answer]) or ()
     newest: Any = max(pages, key=lambda page: str(page.get("date")), default={})
     if not newest.get("qubits"):
         raise InputError("IonQ's answer has no characterisation with a number of qubits")
-    n_qubits, fidelity, timing = newest["qubits"], newest["fidelity"], newest.get("timing") or {}
+    n_qubits, fidelity, timing = (
+        newest["qubits"],
+        newest.get("fidelity") or {},
+        newest.get("timing") or {},
+    )
     pairs = {tuple(sorted(pair)) for pair in newest.get("connectivity") or ()}
     found = {"name": newest.get("backend", "IonQ"), "n_qubits": n_qubits, "has_zz_gate": True}
     found["couplers"] = sorted(pairs) if 0 < len(pairs) < n_qubits * (n_qubits - 1) / 2 else None
     for kind, key in {"two_qubit": "2q", "one_qubit": "1q", "readout": "spam"}.items():
         figures = fidelity.get(key) or {}
-        found[f"{kind}_error"] = _take_single(
-            _as_errors([figures.get("median", figures.get("mean"))])
-        )
+        known = [figures[name] for name in ("median", "mean") if figures.get(name) is not None]
+        found[f"{kind}_error"] = _take_single(_as_errors(known))
         found[f"{kind}_duration"] = timing.get(key.replace("spam", "readout"))
     return found | {name: timing.get(name) or None for name in ("t1", "t2")}
 

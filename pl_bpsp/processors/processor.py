@@ -22,12 +22,10 @@ from pl_bpsp._files import FilePath, write_atomically
 from pl_bpsp._limits import MOST_QUBITS
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, is_traced
 from pl_bpsp.errors import InputError
-from pl_bpsp.processors.calibrations import read_calibration
+from pl_bpsp.processors.calibrations import DEAD, read_calibration
 from pl_bpsp.records.storage import check_format, dumps, read_json
 
 FORMAT = 1
-DEAD = 0.5
-"""A gate or a readout that errs this often is out of order."""
 ERRORS = ("two_qubit_error", "one_qubit_error", "readout_error")
 
 _TIMES = ("t1", "t2", "two_qubit_duration", "one_qubit_duration", "readout_duration")

@@ -1,7 +1,7 @@
 """Write a circuit's gates on a processor's qubits, along a route."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from pl_bpsp.processors.processor import Processor
 from pl_bpsp.processors.routing import Move, Pair, Route, find_route
 
 _DIAGONAL = ("rzz", "rz", "z")
+_MOST_PLACES_PER_GATE = 3
 
 
 class NamedGate(NamedTuple):
@@ -51,19 +52,49 @@ def list_pairs(circuits: Iterable[Sequence[NamedGate]]) -> tuple[Pair, ...]:
     return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
 
 
+def sort_into_layers(gates: Sequence[NamedGate]) -> list[NamedGate]:
+    """Move each ZZ gate into the earliest layer that can hold it."""
+    # A wire is at an odd stage within a layer, and at an even one between two layers.
+    stages, staged = defaultdict[int, int](int), []
+    for gate in gates:
+        stage = max(stages[wire] for wire in gate.qubits)
+        if gate.name == "rzz":
+            stage |= 1
+        elif gate.name not in _DIAGONAL:
+            stage += stage % 2
+        stages.update(dict.fromkeys(gate.qubits, stage))
+        staged.append((stage, gate))
+    return [gate for _, gate in sorted(staged, key=lambda pair: pair[0])]
+
+
+def has_full_layers(gates: Sequence[NamedGate]) -> bool:
+    """Tell whether the layers are full enough for our router, in which each pays for every swap."""
+    places = _count_layers(_split_runs(gates)) * len(list_pairs([gates]))
+    return places <= _MOST_PLACES_PER_GATE * sum(gate.name == "rzz" for gate in gates)
+
+
+def _split_runs(gates: Sequence[NamedGate]) -> list[list[NamedGate]]:
+    return [list(run) for _, run in groupby(gates, lambda gate: gate.name in _DIAGONAL)]
+
+
+def _count_layers(runs: list[list[NamedGate]]) -> int:
+    return sum(any(gate.name == "rzz" for gate in run) for run in runs)
+
+
 def place_gates(
-    processor: Processor, gates: Sequence[NamedGate], n_wires: int, pairs: tuple[Pair, ...]
+    processor: Processor,
+    gates: Sequence[NamedGate],
+    n_wires: int,
+    pairs: tuple[Pair, ...],
+    zz_couplers: Container[tuple[int, ...]] | None = None,
 ) -> tuple[list[NamedGate], list[int]]:
     """Return the gates on the processor's qubits, and the qubit on which each wire ends.
 
     `pairs` includes those of these gates. All circuits with the same `pairs` share one route.
+    `zz_couplers` says where the processor has a ZZ gate, if that is not everywhere or nowhere.
     """
-    runs = [list(run) for _, run in groupby(gates, lambda gate: gate.name in _DIAGONAL)]
-    layers = sum(any(gate.name == "rzz" for gate in run) for run in runs)
-    layout, numbers = (
-        Layout(find_route(processor, n_wires, pairs), layers),
-        {p: k for k, p in enumerate(pairs)},
-    )
+    runs, numbers = _split_runs(gates), {pair: number for number, pair in enumerate(pairs)}
+    layout = Layout(find_route(processor, n_wires, pairs), _count_layers(runs))
     passes, physical = iter(layout.passes), list[NamedGate]()
     waiting: dict[int, list[NamedGate]] = defaultdict(list)
 
@@ -84,7 +115,9 @@ def place_gates(
                 layout.holding.add(wire)
                 flush(wire)
             holds = wires[0] in layout.holding, wires[1] in layout.holding
-            physical += write_move(move, angles.get(move.pair), holds, processor.has_zz_gate)
+            coupler = tuple(sorted(move.qubits))
+            has_zz_gate = processor.has_zz_gate if zz_couplers is None else coupler in zz_couplers
+            physical += write_move(move, angles.get(move.pair), holds, has_zz_gate)
             layout.apply(move)
     for wire in list(waiting):
         flush(wire)

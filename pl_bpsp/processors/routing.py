@@ -21,6 +21,7 @@ from pl_bpsp.kernels.processors.route_search import (
     list_meetings,
 )
 from pl_bpsp.problem.adjacency import Adjacency, Indices
+from pl_bpsp.processors.calibrations import DEAD
 from pl_bpsp.processors.dampings import (
     damp_by_decay,
     damp_by_gates,
@@ -28,7 +29,7 @@ from pl_bpsp.processors.dampings import (
     list_durations,
     read_bits,
 )
-from pl_bpsp.processors.processor import DEAD, Processor
+from pl_bpsp.processors.processor import Processor
 
 Pair = tuple[int, int]
 
@@ -73,7 +74,7 @@ class _Candidate(NamedTuple):
     chip: Chip
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def find_route(processor: Processor, n_wires: int, pairs: tuple[Pair, ...]) -> Route:
     """Route the gates on these pairs of wires. The same arguments always give the same route."""
     if processor.couplers is None or not pairs:

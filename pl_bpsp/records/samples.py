@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import InitVar, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -177,7 +178,24 @@ def to_spins(bits: Bits) -> Spins:
 
 def spell_bits(bits: NDArray[Any]) -> list[str]:
     """Write each row of bits as a string of 0s and 1s."""
-    return [row.tobytes().decode() for row in bits + np.uint8(ord("0"))]
+    lines = np.full((len(bits), bits.shape[1] + 1), ord("\n"), np.uint8)
+    lines[:, :-1] = bits + ord("0")
+    return lines.tobytes().decode().splitlines()
+
+
+def read_bit_strings(strings: Collection[str]) -> Bits:
+    """Undo `spell_bits`."""
+    return np.frombuffer("".join(strings).encode(), np.uint8).reshape(len(strings), -1) - ord("0")
+
+
+def count_bits(bits: NDArray[Any]) -> dict[str, int]:
+    """Count the shots of each bit string, in rising order."""
+    return dict(Counter(sorted(spell_bits(bits))))
+
+
+def apportion_shots(shares: Any, shots: int) -> NDArray[np.int64]:
+    """Turn the outcomes' shares, which may have been rounded, into counts of so many shots."""
+    return np.diff(np.rint(np.cumsum(shares) / np.sum(shares) * shots), prepend=0).astype(np.int64)
 
 
 def gather_samples(
@@ -218,8 +236,7 @@ def _read_counts(counts: Mapping[Any, Any], n_spins: int) -> tuple[Bits, NDArray
         raise InputError("counts must be whole numbers of shots, with at least one shot in all")
     if totals.sum(dtype=float) > MOST_COUNTED_SHOTS:
         raise InputError(_TOO_MANY)
-    bits = np.frombuffer("".join(counts).encode(), np.uint8).reshape(-1, n_spins) - ord("0")
-    return bits[totals > 0], totals[totals > 0].astype(np.int64)
+    return read_bit_strings(counts)[totals > 0], totals[totals > 0].astype(np.int64)
 
 
 def _read_shots(shots: Any, n_spins: int) -> Bits:

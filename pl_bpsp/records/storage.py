@@ -26,8 +26,8 @@ from pl_bpsp.records.samples import Samples, gather_samples, has_outcomes, outco
 from pl_bpsp.records.solution import PROVENANCE, Elimination, History, Record
 from pl_bpsp.records.usage import Usage, list_figures
 
-LINE_FORMAT, MODEL_FORMAT, ORDERS_FORMAT, FULL_FORMAT = 1, 2, 3, 4
-FORMAT = FULL_FORMAT
+LINE_FORMAT, MODEL_FORMAT, ORDERS_FORMAT, FULL_FORMAT, TIMED_FORMAT = 1, 2, 3, 4, 5
+FORMAT = TIMED_FORMAT
 """The newest format. A file gets the oldest that can hold it, which more releases can read."""
 
 _ADDITIONS = ("is_binary", "is_maximised", "first_number", "fixed")
@@ -45,14 +45,20 @@ _SIGNS_OF_DAMAGE = (
 
 def choose_format(instance: Problem | Orders, holder: object = None) -> int:
     """Return the oldest format that holds a problem, and the samples and the usage of `holder`."""
-    if holder is not None and describe_additions(instance):
-        return FULL_FORMAT
     samples, usage = getattr(holder, "samples", None), getattr(holder, "usage", None)
-    if (samples and has_outcomes(samples)) or (usage and usage.physical_qubits):
+    if usage and (needed := choose_usage_format(usage)) > LINE_FORMAT:
+        return needed
+    if (holder is not None and describe_additions(instance)) or (samples and has_outcomes(samples)):
         return FULL_FORMAT
     if isinstance(instance, Orders):
         return ORDERS_FORMAT
     return LINE_FORMAT if isinstance(instance, Instance) else MODEL_FORMAT
+
+
+def choose_usage_format(usage: Usage) -> int:
+    if usage.routed_by_us is not None or usage.seconds is not None:
+        return TIMED_FORMAT
+    return FULL_FORMAT if usage.physical_qubits else LINE_FORMAT
 
 
 def describe_additions(instance: Problem | Orders) -> dict[str, Any]:
@@ -115,11 +121,11 @@ def _encode_found(holder: Record | DeviceFailureError | DeviceInterrupt) -> dict
     elif holder.spins is not None:
         found["spins"] = holder.spins.tolist()
     if samples := getattr(holder, "samples", None):
-        found["samples"] = _encode_samples(samples)
+        found["samples"] = encode_samples(samples)
     return found | encode_details(holder)
 
 
-def _encode_samples(samples: Samples) -> dict[str, Any]:
+def encode_samples(samples: Samples) -> dict[str, Any]:
     stored = {"histogram": [*map(list, samples.histogram.items())], "seeded": samples.seeded}
     if not has_outcomes(samples):
         return stored

@@ -1,6 +1,7 @@
 """Count what is sent to a device."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 from pl_bpsp._checks import format_count
 
@@ -15,13 +16,17 @@ class Usage:
     Attributes:
         circuits: The number of circuits.
         shots: Shots over all circuits; 0 on an exact simulator.
-        two_qubit_gates: ``IsingZZ`` gates over all circuits, before the device compiles and routes.
+        two_qubit_gates: Gates on two wires over all circuits, before they are compiled.
         routed_gates: The processor's own two-qubit gates over all circuits.
         routed_depth: The depth of the deepest circuit on the processor.
         physical_qubits: The processor's qubits that any circuit used, in rising order.
         measured_qubits: The processor's qubit on which the last circuit measured each spin.
         standard_error: Only from `dry_run`: that of the mean of the last circuit's shots, without
             the device's noise. It needs known angles, and a variance that a cost can give.
+        routed_by_us: How many circuits took this package's route, where the rest took the
+            vendor's. It is None on a simulator, which needs no route.
+        seconds: The processor's time for all shots, with the pause between two of them. It needs
+            the routed circuits and a backend that states its durations.
 
     >>> import pl_bpsp as bpsp
     >>> print(bpsp.solve(bpsp.Instance("ABAB"), bpsp.QAOA(shots=100), seed=0).usage)
@@ -36,6 +41,8 @@ class Usage:
     physical_qubits: tuple[int, ...] | None = field(default=None, compare=False)
     measured_qubits: tuple[int, ...] | None = field(default=None, compare=False)
     standard_error: float | None = field(default=None, compare=False)
+    routed_by_us: int | None = field(default=None, compare=False)
+    seconds: float | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         known = (f"{name}={figure}" for name, figure in list_figures(self).items())
@@ -52,27 +59,46 @@ class Usage:
             text += f"; once routed, {self.routed_gates:,} at a depth of {self.routed_depth:,}"
         if self.physical_qubits:
             text += f" on {format_count(len(self.physical_qubits), 'qubit')}"
+        if self.routed_by_us is not None and self.circuits:
+            whose = {0: "the vendor's route", self.circuits: "our route"}
+            text += "; " + whose.get(self.routed_by_us, f"our route for {self.routed_by_us:,}")
+        if self.seconds is not None:
+            text += f"; {self.seconds:,.{0 if self.seconds >= 100 else 3}f} s of the processor"
         if self.standard_error is not None:
             text += f"; expect a standard error of {self.standard_error:.3g}"
         return text
 
     def __add__(self, other: "Usage") -> "Usage":
-        counts = (
+        parts = [part for part in (self, other) if part.circuits]
+
+        def add(name: str) -> Any:
+            figures = [getattr(part, name) for part in parts]
+            return None if not parts or None in figures else sum(figures)
+
+        total = Usage(
             self.circuits + other.circuits,
             self.shots + other.shots,
             self.two_qubit_gates + other.two_qubit_gates,
+            routed_by_us=add("routed_by_us"),
+            seconds=add("seconds"),
         )
-        parts = [part for part in (self, other) if part.circuits]
-        if not parts or any(part.routed_gates is None for part in parts):
-            return Usage(*counts)
+        if (routed_gates := add("routed_gates")) is None:
+            return total
         qubits = {qubit for part in parts for qubit in part.physical_qubits or ()}
-        return Usage(
-            *counts,
-            sum(part.routed_gates or 0 for part in parts),
-            max(part.routed_depth or 0 for part in parts),
-            tuple(sorted(qubits)) or None,
-            parts[-1].measured_qubits,
+        return replace(
+            total,
+            routed_gates=routed_gates,
+            routed_depth=max(part.routed_depth or 0 for part in parts),
+            physical_qubits=tuple(sorted(qubits)) or None,
+            measured_qubits=parts[-1].measured_qubits,
         )
+
+
+def repeat_usage(one: Usage, times: int) -> Usage:
+    """Return the usage of so many circuits like one."""
+    adding_up = "circuits", "shots", "two_qubit_gates", "routed_gates", "routed_by_us", "seconds"
+    figures: dict[str, Any] = list_figures(one)
+    return replace(one, **{name: times * figures[name] for name in adding_up if name in figures})
 
 
 def list_figures(usage: Usage) -> dict[str, float | tuple[int, ...]]:

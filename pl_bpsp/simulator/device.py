@@ -23,9 +23,10 @@ from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.choice import Approximation, check_approximation
 from pl_bpsp.analytic.interfaces import call_on_any_interface
 from pl_bpsp.ansatz.arrays import Tensor, interface_of
+from pl_bpsp.circuits.measuring import name_measured_wires, split_by_basis
 from pl_bpsp.simulator.exact_measurements import check_exact_measurements, measure_exactly
 from pl_bpsp.simulator.refusals import explain_refusals, refuse
-from pl_bpsp.simulator.sampled_measurements import choose_letters, require_letters, sample_tape
+from pl_bpsp.simulator.sampled_measurements import check_sampled_measurements, sample_tape
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 
@@ -108,8 +109,10 @@ class ClosedFormDevice(Device):
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(name_measured_wires)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(_admit_measurements)
+        pipeline.add_transform(split_by_basis)
         return pipeline
 
     def execute(
@@ -175,11 +178,8 @@ def _admit_measurements(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
     with explain_refusals(tape.num_wires):
         if not tape.shots:
             check_exact_measurements(tape)
-        elif choose_letters(tape) is None:
-            for measurement in tape.measurements:
-                if not isinstance(measurement, ExpectationMP):  # Only a mean is a sum of parts.
-                    require_letters(tape.copy(measurements=[measurement]))
-            return qml.transforms.split_non_commuting(tape, grouping_strategy="wires")
+        else:
+            check_sampled_measurements(tape)
     return [tape], lambda results: results[0]
 
 

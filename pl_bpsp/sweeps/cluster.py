@@ -7,7 +7,6 @@ import signal
 import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from unittest.mock import patch
 
 import dask
 from distributed import Client, LocalCluster
@@ -70,6 +69,18 @@ def _check_version(who: str, version: object) -> None:
 
 
 @contextmanager
+def _restore_environment() -> Iterator[None]:
+    """Take back the variables that Dask hands to its workers by setting them in this process."""
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in set(os.environ) - set(before):
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextmanager
 def _start_local_cluster(workers: int) -> Iterator[LocalCluster]:
     environment = {**dask.config.get("distributed.nanny.pre-spawn-environ"), **_ONE_THREAD}
     settings = {
@@ -77,7 +88,7 @@ def _start_local_cluster(workers: int) -> Iterator[LocalCluster]:
         "distributed.worker.profile.enabled": False,
     }
     with (
-        patch.dict(os.environ),  # Dask hands variables to its workers by setting them here.
+        _restore_environment(),
         dask.config.set(settings),
         LocalCluster(
             n_workers=workers,

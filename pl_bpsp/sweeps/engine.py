@@ -13,13 +13,16 @@ from pl_bpsp._checks import check_callable, check_integer, check_kind, check_pat
 from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
 from pl_bpsp._seeds import Seed, whole_seed
+from pl_bpsp.devices.checkpoint import check_resend
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.files.tables import Choice
 from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.problem import Problem
 from pl_bpsp.sweeps.entries import make_entries
 from pl_bpsp.sweeps.log import Log, Row, open_log
+from pl_bpsp.sweeps.paid_tasks import drop_checkpoint, needs_checkpoint, open_checkpoint_folder
 from pl_bpsp.sweeps.tasks import (
+    NO_FOLDER,
     Case,
     Task,
     check_sizes,
@@ -27,6 +30,7 @@ from pl_bpsp.sweeps.tasks import (
     make_tasks,
     name_cases,
     read_cases,
+    run_task,
 )
 
 _EDITED_CODE = "which cannot tell whether you have edited its code since"
@@ -71,6 +75,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
+    resend: bool = False,
 ) -> SweepSummary:
     """Run every method on every instance, one core to a task, and append a row for each to `out`.
 
@@ -94,6 +99,7 @@ def sweep(
         scheduler: The address of a Dask cluster to use instead. Its scheduler and its workers
             need this version of pl_bpsp, but no shared file system.
         progress: Called with the tasks that have ended in this call, and those that it has to run.
+        resend: As for `solve`. Each task on a device has a checkpoint, in a folder beside the log.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.sweep([bpsp.Greedy()], "runs.jsonl", sizes=[8], instances=2, workers=1)
@@ -130,13 +136,15 @@ def sweep(
     if not sizes and not own and folder is None:
         raise InputError("a sweep needs instances: give sizes, a folder, or both")
     own += [] if folder is None else read_cases(folder, choice, seed, out)
+    check_resend(resend, out)
     entries = make_entries(methods)
+    on_devices = {entry.digest for entry in entries if needs_checkpoint(entry.method)}
 
     def generate_tasks() -> Iterator[Task]:
         cases: Iterable[Case] = chain(own, draw_cases(sizes, count, seed))
         return (task for case in cases for task in make_tasks(case, entries))
 
-    with open_log(out) as log:
+    with open_log(out) as log, open_checkpoint_folder(out, bool(on_devices)) as kept:
         missing, reused = _compare_with_log(generate_tasks(), log, out)
         total, failures = len(missing), []
         if missing and "xqaoa" in log.labels and any(_NEW_DEFAULT in e.label for e in entries):
@@ -144,7 +152,12 @@ def sweep(
         if missing:
             from pl_bpsp.sweeps.dispatch import dispatch_tasks
 
-            tasks = _select_once(generate_tasks(), missing)
+            tasks = (
+                task._replace(folder=kept, resend=resend)
+                if task.entry.digest in on_devices
+                else task
+                for task in _select_once(generate_tasks(), missing)
+            )
             workers = min(workers or usable_cores(), total)
             with closing(dispatch_tasks(tasks, scheduler, workers)) as ends:
                 failures = _record(ends, log, total, progress)
@@ -192,8 +205,13 @@ def _record(
     for batch in batches:
         log.append([outcome for _, outcome in batch if isinstance(outcome, dict)])
         for task, outcome in batch:
+            if outcome == NO_FOLDER:  # A paid task runs only where its checkpoint can be kept.
+                outcome = run_task(task)
+                log.append([outcome] if isinstance(outcome, dict) else [])
             if isinstance(outcome, str):
                 failures.append(f"{task.entry.label} on {task.case.name}: {outcome}")
+            else:
+                drop_checkpoint(task.checkpoint, outcome)
         ended += len(batch)
         report(ended, total)
     return failures

@@ -12,9 +12,11 @@ from typing import Any
 from pl_bpsp._checks import check_path
 from pl_bpsp._files import FilePath, check_writable, lock_file
 from pl_bpsp.errors import InputError
-from pl_bpsp.records.storage import MODEL_FORMAT, check_format, dumps
+from pl_bpsp.records.storage import check_format, dumps
 
 Row = dict[str, Any]
+DEVICE_FORMAT = 3
+"""The newest format, which a row has if its task used a device."""
 
 _REQUIRED = {"task", "label", "method", "settings", "instance_digest", "seconds"}
 _OF_A_LINE, _OF_A_MODEL = {"n_models", "swaps", "ratio"}, {"instance", "n_spins", "energy"}
@@ -98,13 +100,13 @@ def _parse(content: bytes, path: FilePath) -> tuple[list[Row], int]:
             row = json.loads(line) if line.strip() else None
         except (ValueError, RecursionError):
             if version := _VERSION.match(line):
-                check_format({"format": int(version[1])}, MODEL_FORMAT, source)
+                check_format({"format": int(version[1])}, DEVICE_FORMAT, source)
             looks_like_ours = rows or _ROW_START.startswith(line.strip(b"\0")[: len(_ROW_START)])
             if number == len(lines) and looks_like_ours:
                 break
             raise InputError(f"{source} is not a sweep's row; mend or remove it") from None
         if line.strip():
-            check_format(row, MODEL_FORMAT, source)
+            check_format(row, DEVICE_FORMAT, source)
             assert row is not None
             figures = _OF_A_LINE if is_of_a_line(row) else _OF_A_MODEL
             if missing := (_REQUIRED | figures) - set(row):

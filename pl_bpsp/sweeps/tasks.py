@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.records.storage import choose_format, encode_headline
 from pl_bpsp.sweeps.entries import Entry, digest
 from pl_bpsp.sweeps.log import Row
+from pl_bpsp.sweeps.paid_tasks import describe_device_use, is_paid
+
+NO_FOLDER = "the folder of its checkpoint is not there"
+"""What a worker answers that does not share the log's file system."""
 
 _EXTRAS = ("expectation", "lower_bound", "proven_optimal", "restart_swaps", "restart_energies")
 
@@ -32,9 +36,17 @@ class Case(NamedTuple):
 
 
 class Task(NamedTuple):
+    """One method on one instance. On a device it has a `folder` for its checkpoint."""
+
     case: Case
     instance_digest: str
     entry: Entry
+    folder: Path | None = None
+    resend: bool = False
+
+    @property
+    def checkpoint(self) -> Path | None:
+        return self.folder and self.folder / f"{self.key}.jsonl"
 
     @property
     def key(self) -> str:
@@ -100,10 +112,15 @@ def make_tasks(case: Case, entries: Sequence[Entry]) -> Iterator[Task]:
 
 def run_task(task: Task) -> Row | str:
     """Solve a task on a worker. Return its row, or its error as text so that Dask logs nothing."""
-    method = task.entry.method
+    method, checkpoint = task.entry.method, task.checkpoint
+    if checkpoint and not checkpoint.parent.is_dir():
+        if is_paid(method):
+            return NO_FOLDER
+        checkpoint = None
+    kept: dict[str, Any] = {"checkpoint": checkpoint, "resend": task.resend and bool(checkpoint)}
     try:
         with warnings.catch_warnings(action="ignore"):  # They would repeat for every task.
-            result = solve(task.case.instance, method, seed=task.case.seed, threads=1)
+            result = solve(task.case.instance, method, seed=task.case.seed, threads=1, **kept)
     except Exception as error:
         return scrub(f"{type(error).__name__}: {error}", method)
     extras = {name: getattr(result, name) for name in _EXTRAS}
@@ -115,6 +132,7 @@ def run_task(task: Task) -> Row | str:
         "instance_digest": task.instance_digest,
         **encode_headline(result),
         **{name: np.asarray(value).tolist() for name, value in extras.items() if value is not None},
+        **describe_device_use(result, checkpoint),
     }
 
 

@@ -22,5 +22,5 @@ def cloud(request, monkeypatch):
         monkeypatch.setattr(f"{socket.__name__}.{name}", refuse)
     cloud = resolve_name(f"tests.devices.clouds.{request.param}")()
     cloud.install(monkeypatch)
-    monkeypatch.setattr("pl_bpsp.devices.jobs.time", cloud.clock)
+    monkeypatch.setattr("pl_bpsp.devices.batch.time", cloud.clock)
     return cloud

@@ -78,7 +78,7 @@ def test_another_run_leaves_the_file_alone(file, line, method, seed, message):
     assert file.read_bytes() == before
 
 
-@pytest.mark.parametrize("content", ["my notes", "[1]\n", '{"format":1}\n', '{"format":3}\n'])
+@pytest.mark.parametrize("content", ["my notes", "[1]\n", '{"format":1}\n', '{"format":4}\n'])
 def test_a_foreign_or_newer_file_is_refused_untouched(file, content):
     file.write_text(content)
     with pytest.raises(bpsp.InputError, match=r"run\.jsonl"):
@@ -93,6 +93,7 @@ def test_a_foreign_or_newer_file_is_refused_untouched(file, content):
         ("1-qaoa", WORKFLOWS["sample qaoa"], 1),
         ("1-rqaoa", WORKFLOWS["rqaoa"], 4),
         ("2", WORKFLOWS["sample xqaoa"], 1),
+        ("3", WORKFLOWS["sample qaoa"], 1),
     ],
 )
 def test_a_stored_checkpoint_still_resumes(file, name, method, circuits):
@@ -177,7 +178,7 @@ def test_a_checkpoint_belongs_to_all_that_can_change_the_shots(file, name):
         return bpsp.solve(bpsp.Instance("ABCACB"), method, checkpoint=file).samples
 
     first, before = run(1), file.read_bytes()
-    with pytest.raises(bpsp.InputError, match="these settings differ"):
+    with pytest.raises(bpsp.InputError, match=r"these settings differ|its noise differs"):
         run(2)
     assert (run(1), file.read_bytes()) == (first, before)
 

@@ -11,13 +11,16 @@ from tests.mutations import list_mutations
 from tests.support import PAPER
 
 pytestmark = pytest.mark.filterwarnings("ignore::pl_bpsp.BPSPWarning")
-METHODS = {"1-qaoa": "sample qaoa", "1-rqaoa": "rqaoa", "2": "sample xqaoa"}
+METHODS = {"1-qaoa": "sample qaoa", "1-rqaoa": "rqaoa", "2": "sample xqaoa", "3": "sample qaoa"}
 ROUTED = {"circuits": 1, "routed_gates": 9, "routed_depth": 4, "physical_qubits": [0, 1]}
 
 
 def add_a_job(data):
     """The stored files come from a simulator, which has no jobs."""
     *lines, last = data.splitlines(keepends=True)
+    if "batch" not in json.loads(last):
+        routed = json.dumps(json.loads(lines[-1]) | {"routed": [ROUTED | {"seconds": 0.5}]})
+        return b"".join([*lines[:-1], routed.encode() + b"\n", last.replace(b"null", b'"j"')])
     slot = {"batch": json.loads(last)["batch"], "slot": 0}
     entries = slot | {"job": None, "sending": "noon"}, slot | {"job": "j", "routed": ROUTED}
     return b"".join([*lines, *(json.dumps(entry).encode() + b"\n" for entry in entries), last])

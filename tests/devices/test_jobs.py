@@ -1,6 +1,7 @@
 """However a paid job ends, it is paid for once, or a message names it."""
 
 import random
+import shutil
 import warnings
 from functools import partial
 
@@ -8,6 +9,7 @@ import pytest
 
 import pl_bpsp as bpsp
 from tests.devices.clouds.base import TOKEN, Killed
+from tests.devices.test_checkpoints import STORED
 from tests.devices.test_clouds import only, second_step, training, with_options
 
 LINE = bpsp.Instance("ABCACB")
@@ -181,3 +183,14 @@ def test_every_shot_that_ran_is_reported_or_its_job_was_named(cloud, resume, see
     assert result.usage.shots == sum(cloud.jobs[job_id].shots for job_id in result.job_ids) == 100
     # A job whose reply was lost has no id to be named by, so its time stands for it.
     assert len([job_id for job_id in ran - set(result.job_ids) if job_id not in told]) <= resent
+
+
+def test_a_released_checkpoint_fetches_its_waiting_jobs(cloud, resume):
+    """The file's run was killed in its second step. An equal run gives the mock those jobs."""
+    stored = STORED / f"checkpoint-2-{type(cloud).__name__.lower()}.jsonl"
+    shutil.copy(stored, resume.keywords["checkpoint"])
+    ids = resume(checkpoint=None).job_ids
+    for _ in range(2):
+        result = resume()
+        assert (result.usage.shots, cloud.count_shots()) == (100, 120)
+        assert result.job_ids == (*ids[:-1], cloud.job_id(len(ids)))

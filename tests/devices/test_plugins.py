@@ -101,11 +101,26 @@ def test_rqaoa_runs_on_measured_correlations(name):
     assert result.usage.circuits == len(result.eliminations) > 0
 
 
-@pytest.mark.skipif("qiskit.remote" not in PLUGINS, reason="Braket's environment has no Qiskit")
-@pytest.mark.parametrize("wires", [[1, 0, 2, 3, 4], list("abcde")])
-def test_wires_that_qiskit_would_mix_up_are_refused(wires):
-    from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+@every_plugin
+@pytest.mark.parametrize("wires", [[1, 0, 2, 3], ["a", "b", 7, "spare"]])
+def test_a_connection_gives_every_measurement_on_any_labels(name, wires):
+    first, second, third, _ = wires
 
-    device = qml.device("qiskit.remote", wires=wires, backend=FakeManilaV2())
-    with pytest.raises(bpsp.InputError, match="open it with wires=5"):
-        bpsp.solve(LINE, bpsp.QAOA(device=device))
+    def circuit(angles):
+        qml.RX(angles, first)
+        qml.Hadamard(third)
+        qml.IsingZZ(0.0, [first, third])
+        return (
+            qml.expval(qml.Z(first) + 2 * qml.Z(second)),
+            qml.var(qml.X(third)),
+            qml.probs([second, first]),
+            qml.sample(wires=[first, second]),
+        )
+
+    with bpsp.connect(name, wires, device_options=PLUGINS[name], seed=0) as device:
+        mean, variance, shares, shots = qml.QNode(circuit, device, shots=500)(np.array([0, np.pi]))
+    expected = [3, 1], [0, 0], [[1, 0, 0, 0], [0, 1, 0, 0]], [[0, 0], [1, 0]]
+    found = mean, variance, shares, np.mean(shots, axis=1)
+    for own, wanted in zip(found, expected, strict=True):
+        assert np.allclose(own, wanted, atol=0.4 if name in NOISY else 1e-9)
+    assert (device.usage.circuits, device.usage.shots, np.shape(shots)) == (2, 1000, (2, 500, 2))

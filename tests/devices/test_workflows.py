@@ -248,10 +248,14 @@ def test_readout_error_acts_once_whichever_measurement_it_names(kinds, wires, en
     assert bpsp.xqaoa_cost(model, "y", noise=noise)(angles) == pytest.approx(energy)
 
 
-def test_a_noisy_device_object_whose_readout_error_would_not_act_is_refused():
-    device = qml.add_noise(qml.device("default.mixed"), misread(qml.expval))
-    with pytest.raises(bpsp.InputError, match="another kind of measurement"):
-        bpsp.solve(PAPER, bpsp.QAOA(device=device))
+@pytest.mark.parametrize("kind", [qml.expval, qml.counts])
+@pytest.mark.parametrize("shots", [None, 9])
+def test_a_noisy_device_objects_readout_error_acts_too(kind, shots):
+    model = bpsp.IsingModel.from_terms(2, [], [], fields=[1, 2])
+    angles = bpsp.Angles(np.zeros(2), alpha=np.full(2, np.pi / 4))
+    device = qml.add_noise(qml.device("default.mixed"), misread(kind))
+    assert bpsp.xqaoa_qnode(model, device, "y", shots=shots)(angles) == pytest.approx(3)
+    assert bpsp.read_out(model, angles, mixer="y", device=device, shots=9).samples.mean == 3
 
 
 def test_the_best_shot_of_a_training_is_the_result():
@@ -272,3 +276,31 @@ def test_the_best_shot_of_a_training_is_the_result():
 def test_rqaoa_says_when_it_sends_nothing():
     with pytest.warns(bpsp.BPSPWarning, match="sends nothing.*lower the cutoff"):
         bpsp.solve(PAPER, bpsp.RQAOA(device="lightning.qubit", shots=9))
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_frozen_angles_are_run_forecast_and_never_trained(depth, monkeypatch, cli):
+    monkeypatch.setattr("pl_bpsp.methods.circuit_run.find_best_restart", None)
+    angles = bpsp.random_angles(PAPER, depth=depth, seed=0)
+    method = bpsp.XQAOA(start=angles, freeze="all", device=(device := Recorder()), shots=50)
+    result, exact = (
+        bpsp.solve(PAPER, method),
+        pytest.approx(float(bpsp.xqaoa_cost(PAPER)(angles)), 1e-5),
+    )
+    assert (result.expectation, result.usage) == (exact, device.usage())
+    assert result.usage.two_qubit_gates == depth * len(PAPER.ising().edges)
+    assert bpsp.forecast(PAPER, method, processor=bpsp.Processor(6)).expectation == exact
+    result.save("a.json")
+    assert (
+        cli("solve", "a.json", "--start", "a.json", "--freeze", "all", "--save", "b.json")[0] == 0
+    )
+    for found in (result, bpsp.Result.load("b.json")):
+        assert_close(*(np.ravel(own.gamma) for own in (found.angles, angles)))
+
+
+@pytest.mark.parametrize(
+    "more", [{"start": None}, {"start": bpsp.Angles(np.zeros(8))}, {"training": bpsp.SPSA()}]
+)
+def test_frozen_angles_must_be_whole_and_take_no_training(more):
+    with pytest.raises(bpsp.InputError, match="no angle to train"):
+        bpsp.XQAOA(freeze="all", **{"start": bpsp.random_angles(PAPER, seed=0), **more})

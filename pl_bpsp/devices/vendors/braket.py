@@ -1,38 +1,52 @@
 """Adapt Braket's plugin, which hides its tasks and takes a failed one's None for a result."""
 
-import inspect
-import math
-import sys
-from typing import Any
+from __future__ import annotations
 
-from pl_bpsp.devices.jobs import Job, Jobs, Status
+import inspect
+import json
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pl_bpsp.devices.jobs import Answer, Job, Status, as_answer
 from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
     Options,
+    Order,
     Plugin,
     Vendor,
     check_option_names,
     check_shots,
+    group_circuits,
+    plugin_of,
+    rewrite_for_plugin,
+    warn_of_folds,
 )
 from pl_bpsp.errors import InputError
+from pl_bpsp.records.samples import apportion_shots, count_bits, read_bit_strings
+
+if TYPE_CHECKING:
+    import pennylane as qml
+    from pennylane.operation import Operator
+    from pennylane.tape import QuantumScript
 
 _TASKS_AT_ONCE = 50
-_BATCH_SETTINGS = ("max_parallel", "max_connections")
+_OF_SINGLE_TASKS = ("device_parameters", "disable_qubit_rewiring")
+_IONQS_GATE_SHOTS = 1_000_000
 _PROGRAM_SETS = "braket.ir.openqasm.program_set"
 _BYTES_PER_TASK, _BYTES_PER_GATE = 5_000_000, 120  # A gate with its parameter takes under that.
 
 
 class Braket(Vendor):
-    names_jobs = True
+    is_paid = names_jobs = True
 
     def check(self, use: DeviceUse) -> None:
         if use.device is None:
             check_option_names(use, _list_keywords())
             if "device_arn" not in use.options:
                 raise InputError(f"the device {use.name} needs the option device_arn")
-        arn = use.options["device_arn"] if use.device is None else use.device._device.arn
-        if use.shots is None and "/qpu/" in str(arn):
-            raise InputError("a Braket processor needs shots; give shots= or --shots")
         if use.device is None:
             return
         chip = use.device._device
@@ -40,6 +54,9 @@ class Braket(Vendor):
             raise InputError(f"{chip.name} has {width} qubits, and this needs {use.n_wires}")
         fewest, most = chip.properties.service.shotsRange
         check_shots(use, fewest, min(most, _count_shots_of_a_set(use.device)))
+
+    def needs_shots(self, use: DeviceUse) -> bool:
+        return "/qpu/" in _find_arn(use)
 
     def opens_offline(self, options: Options) -> bool:
         return False
@@ -50,19 +67,72 @@ class Braket(Vendor):
     def batch_size(self, device: Plugin) -> int:
         if program_set := getattr(device, "_max_program_set_executables", None):
             return program_set
-        return (device._max_parallel or _TASKS_AT_ONCE) if device.parallel else 1
+        return self.jobs_at_once(device)
 
     def circuits_per_job(self, device: Plugin, shots: int, gates: int) -> int:
-        if not getattr(device, "_max_program_set_executables", None):
-            return sys.maxsize  # Each circuit is a task of its own.
+        if not (most := getattr(device, "_max_program_set_executables", None)):
+            return 1
         by_size = _BYTES_PER_TASK // (_BYTES_PER_GATE * (gates + len(device.wires)))
-        return min(_count_shots_of_a_set(device) // shots, by_size)
+        return min(most, _count_shots_of_a_set(device) // shots, by_size)
 
-    def overrides(self, device: Plugin, jobs: Jobs) -> dict[str, Any]:
-        own = device._device
-        return {
-            "_device": _WatchedDevice(own._device if isinstance(own, _WatchedDevice) else own, jobs)
-        }
+    def check_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> None:
+        is_verbatim = use.options.get("verbatim") if use.device is None else use.device._verbatim
+        if is_verbatim and any(gate.name == "Hadamard" for gate in gates):
+            raise InputError(
+                "with verbatim=True, Braket takes only a processor's own gates on its own "
+                "couplers, and this circuit has others; nothing was sent. Leave that option out"
+            )
+        if "/qpu/ionq/" in _find_arn(use) and len(gates) * (use.shots or 0) > _IONQS_GATE_SHOTS:
+            raise InputError(
+                f"on Braket, IonQ takes {_IONQS_GATE_SHOTS:,} gate-shots in a task, and this has "
+                f"{len(gates):,} gates × {use.shots:,} shots; nothing was sent. Take at most "
+                f"{_IONQS_GATE_SHOTS // len(gates):,} shots"
+            )
+
+    def jobs_at_once(self, device: Plugin) -> int:
+        return (device._max_parallel or _TASKS_AT_ONCE) if device.parallel else 1
+
+    def plan_jobs(self, order: Order) -> list[Job]:
+        from braket.program_sets import ProgramSet
+
+        device = plugin_of(order.device)
+        use = DeviceUse(device.short_name, {}, device, len(device.wires), None, True)
+        if device._verbatim:  # The plugin's own refusal names no remedy.
+            for tape in order.tapes:
+                self.check_circuit(use, tape.operations)
+        elif "/qpu/" in device._device.arn:
+            warn_of_folds(order, "write the circuit in the chip's own gates, with verbatim=True")
+        tapes, jobs = rewrite_for_plugin(order), list[Job]()
+        for tape in tapes:
+            self.check_circuit(use._replace(shots=tape.shots.total_shots), tape.operations)
+        for group in group_circuits(self, device, tapes):
+            shots = tapes[group[0]].shots.total_shots or 0
+            as_set = bool(shots) and _takes_sets(device)
+            for places in [group] if as_set else [[place] for place in group]:
+                circuits = [
+                    device._pl_to_braket_circuit(tapes[place], add_observables=not as_set)
+                    for place in places
+                ]
+                jobs.append(task := _Task(device))
+                task.places, task.shots = places, shots * len(places)
+                task.program = ProgramSet(circuits, shots) if as_set else circuits[0]
+        return jobs
+
+    def find_job(self, device: qml.devices.Device) -> Job:
+        return _Task(plugin_of(device))
+
+
+def _find_arn(use: DeviceUse) -> str:
+    return str(use.options.get("device_arn") if use.device is None else use.device._device.arn)
+
+
+def _takes_sets(device: Plugin) -> bool:
+    """Tell whether to send program sets, from which Braket's client drops some settings."""
+    is_dropped = any(device._run_kwargs.get(name) for name in _OF_SINGLE_TASKS)
+    is_ionqs = "/qpu/ionq/" in device._device.arn  # Its limit on gate-shots is for a whole task.
+    return bool(getattr(device, "_max_program_set_executables", None)) and not (
+        is_dropped or is_ionqs
+    )
 
 
 def _list_keywords() -> set[str]:
@@ -79,84 +149,71 @@ def _count_shots_of_a_set(device: Plugin) -> int:
     return sys.maxsize if action is None else action.maximumTotalShots
 
 
-class _WatchedDevice:
-    """An AwsDevice whose tasks go through `Jobs`."""
-
-    def __init__(self, device: Any, jobs: Jobs) -> None:
-        self._device, self._jobs = device, jobs
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "_device"), name)
-
-    def run(self, program: Any, **settings: Any) -> "_Task":
-        self._jobs.start(task := _Task(self._device, program, settings, self._jobs))
-        return task
-
-    def run_batch(
-        self, circuits: list[Any], inputs: Any = None, **settings: Any
-    ) -> "_WatchedBatch":
-        """Run each circuit as a task. Braket's own batch names them late, and repeats failures."""
-        settings = {name: value for name, value in settings.items() if name not in _BATCH_SETTINGS}
-        pairs = zip(circuits, inputs or [{}] * len(circuits), strict=True)
-        return _WatchedBatch([self.run(circuit, inputs=own, **settings) for circuit, own in pairs])
-
-
 class _Task(Job):
-    """One task, with the methods of an AwsQuantumTask that the plugin calls."""
+    """One task: a circuit, or a program set of several."""
 
     pause_after_cancelling = 0.5
+    program: Any
+    shots: int
 
-    def __init__(self, device: Any, program: Any, settings: dict[str, Any], jobs: Jobs) -> None:
-        self._device, self._program, self._settings, self._jobs = device, program, settings, jobs
-        self.circuits = getattr(program, "total_executables", 1)
-        self.patience = settings.get("poll_timeout_seconds", math.inf)
-        self.longest_pause = settings.get("poll_interval_seconds") or self.longest_pause
-        self._own: Any = None
-        self._result: Any = None
+    def __init__(self, device: Plugin) -> None:
+        self._device, self._session = device, device._device.aws_session
+        self.patience = device._poll_timeout_seconds
+        self.longest_pause = device._poll_interval_seconds or self.longest_pause
 
     def submit(self) -> str:
-        self._own = self._device.run(self._program, **self._settings)
-        return str(self._own.id)
+        device = self._device
+        task = device._device.run(self.program, device._s3_folder, self.shots, **device._run_kwargs)
+        return str(task.id)
 
     def ask(self) -> Status:
-        details = self.metadata()
-        match details["status"]:
+        self._details = self._session.get_quantum_task(self.id)
+        match self._details["status"]:
             case "COMPLETED":
                 return Status("done")
             case "CANCELLED":
                 return Status("cancelled")
+            case "FAILED" if self._details.get("numSuccessfulShots"):
+                return Status("done")  # A program set's circuits fail one by one.
             case "FAILED":
-                return Status("failed", str(details.get("failureReason")))
+                return Status("failed", str(self._details.get("failureReason")))
         return Status("waiting")
 
-    def download(self) -> Any:
-        return self._find_own().result()
+    def download(self) -> list[Any]:
+        """Read the files with the user's session. For a program set, Braket's client uses none."""
+        bucket, folder = self._details["outputS3Bucket"], self._details["outputS3Directory"]
+
+        def fetch(part: Any, within: str) -> Any:
+            if not isinstance(part, str):
+                return part
+            return json.loads(self._session.retrieve_s3_object_body(bucket, f"{within}/{part}"))
+
+        result = fetch("results.json", folder)
+        if "programResults" not in result:
+            return [result]
+        bucket, folder = result.get("s3Location") or (bucket, folder)
+        found = []
+        for program in result["programResults"]:
+            within = (
+                f"{folder}/{program}".rpartition("/")[0] if isinstance(program, str) else folder
+            )
+            found += [fetch(part, within) for part in fetch(program, folder)["executableResults"]]
+        return [own if own.get("measuredQubits") else None for own in found]
+
+    def read(self, found: Any, tape: QuantumScript) -> Answer:
+        from braket.tasks import GateModelQuantumTaskResult
+
+        if not tape.shots:
+            result = GateModelQuantumTaskResult.from_string(json.dumps(found))
+            (rewritten,), finish = self._device.preprocess_transforms()([tape])
+            return as_answer(finish([self._device._braket_to_pl_result(result, rewritten)])[0])
+        wires = self._device.wires.indices(tape.measurements[0].wires)
+        columns = [found["measuredQubits"].index(wire) for wire in wires]
+        if found.get("measurements"):
+            return count_bits(np.array(found["measurements"])[:, columns])
+        shares = found["measurementProbabilities"]
+        counts = apportion_shots(list(shares.values()), tape.shots.total_shots)
+        return count_bits(np.repeat(read_bit_strings(shares)[:, columns], counts, axis=0))
 
     def cancel(self) -> None:
-        self._device.aws_session.cancel_quantum_task(self.id)
-
-    def result(self) -> Any:
-        self._result = self._result or self._jobs.wait(self)  # The plugin's tracker asks again.
-        return self._result
-
-    def metadata(self, use_cached_value: bool = False) -> Any:
-        return self._find_own().metadata(use_cached_value)
-
-    def state(self, use_cached_value: bool = False) -> Any:
-        return self._find_own().state(use_cached_value)
-
-    def _find_own(self) -> Any:
-        from braket.aws import AwsQuantumTask
-
-        self._own = self._own or AwsQuantumTask(self.id, self._device.aws_session)
-        return self._own
-
-
-class _WatchedBatch:
-    unsuccessful = ()
-
-    def __init__(self, tasks: list[_Task]) -> None:
-        self.tasks = tasks
-
-    def results(self, **_: Any) -> list[Any]:
-        return [task.result() for task in self.tasks]
+        self._session.cancel_quantum_task(self.id)

@@ -2,56 +2,58 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import fields
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
-from unittest.mock import patch
-
-import numpy as np
 
 from pl_bpsp._checks import import_optional
-from pl_bpsp.devices.jobs import Job, Jobs, Status
+from pl_bpsp.devices.jobs import Job, asks_for_counts
+from pl_bpsp.devices.vendors.ibm_jobs import EstimatorJob, ProviderJob, SamplerJob, is_simulated
 from pl_bpsp.devices.vendors.simulators import aer_state_axes
 from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
     NoBackendError,
     Options,
+    Order,
     Plugin,
     Vendor,
     check_option_names,
     check_shots,
+    plugin_of,
 )
 from pl_bpsp.errors import InputError
 from pl_bpsp.processors.calibrations import load_fake_backend
+from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
+    import pennylane as qml
     from pennylane.operation import Operator
-    from pennylane.tape import QuantumScript
 
     from pl_bpsp.devices.compiled import Compiled
+    from pl_bpsp.devices.vendors.qiskit_routing import Circuit
 
 _LOGIN = ("token", "instance", "channel", "url", "name")
 _OF_THE_PLUGIN = ("wires", "backend", "compile_backend", "session", "noise_model", "options")
-_MOST_SHOTS_IN_A_JOB = 10_000_000
+_FRACTIONAL = "use_fractional_gates"
+_MOST_SHOTS_IN_A_JOB, _MOST_SECONDS_IN_A_JOB = 10_000_000, 3 * 3600
 _PRIMITIVES = {
-    "Sampler": "takes the shots of solve, and of a QNode that returns counts or samples",
-    "Estimator": "runs a QNode that returns the expectation",
+    "Sampler": "takes the shots of solve and of a QNode",
+    "Estimator": "gives a QNode's expectations without their shots",
 }
 
 
 class IBM(Vendor):
-    names_jobs = True
+    is_paid = names_jobs = True
 
     def check(self, use: DeviceUse) -> None:
         _check_primitives_options(use)
         if use.device is None and "backend" not in use.options:
             raise NoBackendError(f"{use.name} needs the option backend, such as fake_fez")
         backend = _find_offline_backend(use.options, use.device)
-        if use.wants_outcomes and not is_simulated(backend):
+        if not is_simulated(backend):
             check_shots(use, 1, _MOST_SHOTS_IN_A_JOB)
         if backend is None:
             return
@@ -59,6 +61,15 @@ class IBM(Vendor):
             raise InputError(
                 f"the option {unused[0]} is for a login, which this backend does not use"
             )
+        if use.options.get(_FRACTIONAL) and "rzz" not in backend.target:
+            raise InputError(
+                f"this backend object has no fractional gates; give {_FRACTIONAL}=True to the "
+                "service that finds it, or give the backend's name"
+            )
+        given = use.options if use.device is None else use.device._kwargs
+        ignored = set(given) & set().union(*_list_primitives_options().values()) - {"default_shots"}
+        if ignored and _is_of_another_provider(backend):
+            raise InputError(f"the option {min(ignored)} is IBM's, and {backend.name} is not")
         if use.n_wires > (width := backend.num_qubits or use.n_wires):
             raise InputError(
                 f"the backend {backend.name} has {width} qubits, and this needs {use.n_wires}"
@@ -75,43 +86,136 @@ class IBM(Vendor):
 
     def resolve_options(self, options: Options) -> Options:
         """Log in here, since the plugin wants a backend object and would pass a login on."""
-        backend = options["backend"]
-        if isinstance(backend, str) and is_simulated(backend):
-            # The plugin writes a noise model into the backend, which then cannot be shared.
-            backend = load_fake_backend(backend)
-            backend = type(backend)() if "noise_model" in options else backend
-        elif isinstance(backend, str):
+        backend, is_fractional = options["backend"], bool(options.get(_FRACTIONAL))
+        if isinstance(backend, str) and not is_simulated(backend):
             login = {name: options[name] for name in _LOGIN if name in options}
-            backend = _import_ibm().QiskitRuntimeService(**login).backend(backend)
+            service = _import_ibm().QiskitRuntimeService(**login)
+            backend = service.backend(backend, use_fractional_gates=is_fractional)
+        elif "noise_model" in options:  # The plugin writes it into the backend.
+            backend = copy.deepcopy(_find_offline_backend(options, None))
+        else:
+            backend = _find_offline_backend(options, None)
         copied = {"options": dict(options["options"])} if "options" in options else {}
-        return _omit(options, _LOGIN) | copied | {"backend": backend}
+        return _omit(options, (*_LOGIN, _FRACTIONAL)) | copied | {"backend": backend}
+
+    def estimates(self, device: Plugin) -> bool:
+        return bool(_list_estimators_options(device._kwargs))
 
     def circuits_per_job(self, device: Plugin, shots: int, gates: int) -> int:
         return sys.maxsize if is_simulated(device.backend) else _MOST_SHOTS_IN_A_JOB // shots
 
-    def overrides(self, device: Plugin, jobs: Jobs) -> dict[str, Any]:
-        return {"execute": partial(_execute, device, device.execute, jobs)}
+    def plan_jobs(self, order: Order) -> list[Job]:
+        from pl_bpsp.devices.vendors.qiskit_routing import Circuit
+
+        device, circuits = plugin_of(order.device), []
+        if not getattr(device.session, "_active", True):
+            raise InputError("IBM's session is closed, so nothing was sent; open a new one")
+        for tape in order.tapes:
+            wires = tape.measurements[0].wires if asks_for_counts(tape) else tape.wires
+            numbers = {wire: number for number, wire in enumerate(wires)}
+            is_numbered = list(numbers) == list(numbers.values())
+            gates = [gate if is_numbered else gate.map_wires(numbers) for gate in tape.operations]
+            circuits.append(Circuit(gates, len(wires), keeps_phases=self.estimates(device)))
+        shots = [tape.shots.total_shots for tape in order.tapes]
+        compiled = _compile({}, device, circuits, shots, order.shares_route)
+        kind, jobs = self._choose_kind(device), list[Job]()
+        for places in _group_circuits([usage for _, usage in compiled], device.backend):
+            jobs.append(job := kind(device))
+            job.places, job.routed = places, [compiled[place][1] for place in places]
+            job.prepare([compiled[place][0] for place in places], [order.tapes[p] for p in places])
+        return jobs
+
+    def find_job(self, device: qml.devices.Device) -> Job:
+        return self._choose_kind(plugin_of(device))(plugin_of(device))
+
+    def _choose_kind(self, device: Plugin) -> type[SamplerJob]:
+        if self.estimates(device):
+            return EstimatorJob
+        return ProviderJob if _is_of_another_provider(device.backend) else SamplerJob
 
     def find_calibration(self, use: DeviceUse) -> Any:
         backend = _find_offline_backend(use.options, use.device)
         return use.device or (backend and (use.options.get("compile_backend") or backend))
 
     def compile_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> Compiled | None:
-        if (backend := _find_offline_backend(use.options, use.device)) is None:
+        if _find_offline_backend(use.options, use.device) is None:
             return None
-        from pl_bpsp.devices.vendors.qiskit_routing import compile_circuits, describe_circuit
+        from pl_bpsp.devices.vendors.qiskit_routing import Circuit, describe_circuit
 
-        if use.device is None:
-            backend = use.options.get("compile_backend") or backend
-            settings = _pick_transpile_args(use.options)
-        else:
-            backend, settings = use.device.compile_backend, use.device._transpile_args
-        return describe_circuit(*compile_circuits([gates], use.n_wires, backend, settings))
+        circuit = Circuit(gates, use.n_wires)
+        (compiled,) = _compile(use.options, use.device, [circuit], [use.shots or 0], True)
+        return describe_circuit(*compiled)
 
 
-def is_simulated(backend: object) -> bool:
-    origin = backend if isinstance(backend, str) else type(backend).__module__
-    return "fake" in origin.lower() or origin.startswith("qiskit_aer")
+def _compile(
+    options: Options,
+    device: Plugin | None,
+    circuits: Sequence[Circuit],
+    shots: Sequence[int],
+    shares_route: bool,
+) -> list[tuple[Any, Usage]]:
+    """Compile circuits for a backend that is at hand, and count each with its shots' time."""
+    from pl_bpsp.devices.vendors.qiskit_routing import compile_circuits
+
+    backend = _find_offline_backend(options, device)
+    if device is None:
+        options = {**options, **options.get("options", {})}
+        chip, settings = options.get("compile_backend") or backend, _pick_transpile_args(options)
+    else:
+        options, chip, settings = device._kwargs, device.compile_backend, device._transpile_args
+    pause, timed = _find_pause(backend, options), []
+    compiled = compile_circuits(circuits, chip, settings, shares_route)
+    for (circuit, usage), count in zip(compiled, shots, strict=True):
+        duration = _measure_duration(circuit, chip) if count else None
+        seconds = None if duration is None else count * (duration + pause)
+        if seconds and seconds > _MOST_SECONDS_IN_A_JOB:
+            raise InputError(
+                f"{count:,} shots of this circuit take {seconds / 3600:.1f} hours on "
+                f"{backend.name}, and IBM ends a job after 3 hours; nothing was sent. Take at most "
+                f"{int(count * _MOST_SECONDS_IN_A_JOB / seconds):,} shots"
+            )
+        timed.append((circuit, replace(usage, shots=count, seconds=seconds)))
+    return timed
+
+
+def _find_pause(backend: Any, options: Options) -> float:
+    """Return the seconds between two shots."""
+    execution = options.get("execution") or {}
+    chosen = (execution if isinstance(execution, Mapping) else vars(execution)).get("rep_delay")
+    if isinstance(chosen, float | int):
+        return float(chosen)
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    return float(getattr(configuration, "default_rep_delay", None) or 0)
+
+
+def _measure_duration(circuit: Any, backend: Any) -> float | None:
+    from qiskit import QiskitError
+
+    try:
+        return float(circuit.estimate_duration(backend.target)) or None
+    except QiskitError:  # The backend does not state some gate's duration.
+        return None
+
+
+def _group_circuits(circuits: Sequence[Usage], backend: Any) -> list[list[int]]:
+    """Fill each job up to IBM's limits. Another provider takes one number of shots for a job."""
+    is_other, groups = _is_of_another_provider(backend), list[list[int]]()
+    most = is_other and getattr(backend, "max_circuits", None)
+    shots, seconds = 0, 0.0
+    for place, own in enumerate(circuits):
+        shots, seconds = shots + own.shots, seconds + (own.seconds or 0)
+        is_full = shots > _MOST_SHOTS_IN_A_JOB or seconds > _MOST_SECONDS_IN_A_JOB
+        if is_other and groups:
+            is_full = len(groups[-1]) == most or own.shots != circuits[place - 1].shots
+        if is_full or not groups:
+            groups.append([])
+            shots, seconds = own.shots, own.seconds or 0
+        groups[-1].append(place)
+    return groups
+
+
+def _is_of_another_provider(backend: object) -> bool:
+    return not (is_simulated(backend) or isinstance(backend, _import_ibm().IBMBackend))
 
 
 def _import_ibm() -> Any:
@@ -129,7 +233,6 @@ def _list_transpile_args() -> set[str]:
 
 
 def _pick_transpile_args(options: Options) -> dict[str, Any]:
-    options = {**options, **options.get("options", {})}
     return _omit(options, set(options) - _list_transpile_args())
 
 
@@ -138,106 +241,40 @@ def _find_offline_backend(options: Options, device: Plugin | None) -> Any:
     backend = options.get("backend") if device is None else device.backend
     if not isinstance(backend, str):
         return backend
-    return load_fake_backend(backend) if is_simulated(backend) else None
+    return (
+        load_fake_backend(backend, bool(options.get(_FRACTIONAL)))
+        if is_simulated(backend)
+        else None
+    )
+
+
+def _list_primitives_options() -> dict[str, set[str]]:
+    kinds = {name: getattr(_import_ibm(), f"{name}Options") for name in _PRIMITIVES}
+    return {name: {field.name for field in fields(kind)} for name, kind in kinds.items()}
+
+
+def _list_estimators_options(given: Options) -> list[str]:
+    """List the given options that only the Estimator takes."""
+    names = _list_primitives_options()
+    return sorted(set(given) & names["Estimator"] - names["Sampler"])
 
 
 def _check_primitives_options(use: DeviceUse) -> None:
     """Refuse an option that the primitive in use does not take, or a wrong value for one."""
-    own, other = _PRIMITIVES if use.wants_outcomes else reversed(_PRIMITIVES)
-    kinds = {name: getattr(_import_ibm(), f"{name}Options") for name in _PRIMITIVES}
-    names = {name: {field.name for field in fields(kind)} for name, kind in kinds.items()}
     given = use.options if use.device is None else use.device._kwargs
-    given = {**given, **given.get("options", {})}
+    given, names = {**given, **given.get("options", {})}, _list_primitives_options()
+    is_estimated = not use.wants_outcomes and _list_estimators_options(given)
+    own, other = reversed(_PRIMITIVES) if is_estimated else _PRIMITIVES
     for name in sorted(set(given) & names[other] - names[own]):
         raise InputError(
             f"{name} is an option of IBM's {other}, which {_PRIMITIVES[other]}. The {own} "
             f"{_PRIMITIVES[own]}, and suppresses errors by dynamical_decoupling and twirling"
         )
-    known = {*names[own], *_LOGIN, *_OF_THE_PLUGIN, *_list_transpile_args()}
+    known = {*names[own], *_LOGIN, *_OF_THE_PLUGIN, _FRACTIONAL, *_list_transpile_args()}
     check_option_names(use._replace(options=given), known)
     for name in names[own] & set(given):
         try:
-            kinds[own]().update(**{name: given[name]})
+            getattr(_import_ibm(), f"{own}Options")().update(**{name: given[name]})
         except (ValueError, TypeError) as error:
             cause = " ".join(str(error).split("For further information")[0].split())
             raise InputError(f"IBM's {own} refuses the option {name}: {cause}") from None
-
-
-def _execute(
-    device: Plugin,
-    plugins_own: Any,
-    jobs: Jobs,
-    tapes: Sequence[QuantumScript],
-    *config: Any,
-    **named: Any,
-) -> Any:
-    """Run all tapes as one job if they ask only for bits, and otherwise as the plugin does."""
-    has_same_shots = {tape.shots.shot_vector for tape in tapes} == {
-        ((tapes[0].shots.total_shots, 1),)
-    }
-    if not has_same_shots or any(m.obs is not None for tape in tapes for m in tape.measurements):
-        return plugins_own(tapes, *config, **named)
-    jobs.start(job := _SamplerJob(device, tapes))
-    results = []
-    for tape, outcome in zip(tapes, jobs.wait(job), strict=True):
-        samples = outcome.join_data().to_bool_array(order="little").astype(np.int64)
-        # The plugin expects a tuple even for one measurement.
-        results.append(tuple(m.process_samples(samples, device.wires) for m in tape.measurements))
-    return results
-
-
-class _SamplerJob(Job):
-    def __init__(self, device: Plugin, tapes: Sequence[QuantumScript]) -> None:
-        self._device, self._tapes = device, tapes
-        self.circuits, self.is_local = len(tapes), is_simulated(device.backend)
-        self._own: Any = None
-
-    def prepare(self) -> None:
-        from pennylane_qiskit import qiskit_device
-
-        from pl_bpsp.devices.vendors.qiskit_routing import compile_circuits, count_circuits
-
-        device, gates = self._device, [tape.operations for tape in self._tapes]
-        self._compiled = compile_circuits(
-            gates, device.num_wires, device.compile_backend, device._transpile_args
-        )
-        self.routing = count_circuits(self._compiled)
-        self._sampler = qiskit_device.Sampler(mode=device.session or device.backend)
-        self._sampler.options.update(**device._kwargs)
-
-    def submit(self) -> str:
-        with _forbid_repeated_posts(self._device.service):
-            self._own = self._sampler.run(self._compiled, shots=self._tapes[0].shots.total_shots)
-        return str(self._own.job_id())
-
-    def ask(self) -> Status:
-        if self.is_local:
-            return Status("done")  # Its result is waited for.
-        self._own = self._own or self._device.service.job(self.id)
-        match self._own.status():
-            case "DONE":
-                return Status("done")
-            case "CANCELLED":
-                return Status("cancelled")
-            case "ERROR":  # This includes a job that has run out of time.
-                return Status("failed", str(self._own.error_message()))
-        return Status("waiting")
-
-    def download(self) -> Any:
-        return self._own.result()
-
-    def cancel(self) -> None:
-        # A job that was asked to cancel calls itself cancelled, so `ask` must fetch it afresh.
-        own, self._own = self._own or self._device.service.job(self.id), None
-        own.cancel()
-
-
-@contextmanager
-def _forbid_repeated_posts(service: Any) -> Iterator[None]:
-    """Keep IBM's client from repeating a submission after a server's error, which may pay twice."""
-    session = getattr(getattr(service, "_active_api_client", None), "_session", None)
-    with ExitStack() as stack:
-        for adapter in set(session.adapters.values()) if session else ():
-            careful = adapter.max_retries.new(status_forcelist=())
-            stack.enter_context(patch.object(adapter, "max_retries", careful))
-        yield

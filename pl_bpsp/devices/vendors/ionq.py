@@ -1,32 +1,55 @@
 """Adapt IonQ's plugin, which expands results into 2ⁿ numbers and never notices a cancellation."""
 
+from __future__ import annotations
+
+import copy
 import inspect
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from difflib import get_close_matches
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pl_bpsp._checks import quote
-from pl_bpsp.devices.jobs import Job, Jobs, Status
+from pl_bpsp.devices.jobs import Answer, Job, Status
 from pl_bpsp.devices.network import NOT_FOUND, find_status
 from pl_bpsp.devices.vendors.vendor import (
     DeviceUse,
+    NoBackendError,
+    Options,
+    Order,
     Plugin,
     Vendor,
     check_option_names,
     check_shots,
+    group_circuits,
+    plugin_of,
+    rewrite_for_plugin,
+    warn_of_folds,
 )
 from pl_bpsp.errors import InputError
+from pl_bpsp.records.samples import apportion_shots
 
+if TYPE_CHECKING:
+    import pennylane as qml
+    from pennylane.operation import Operator
+    from pennylane.tape import QuantumScript
+
+Histogram = dict[int, float]
+"""The share of each state, whose lowest bit is qubit 0."""
+
+_NATIVE_GATES = {"GPI", "GPI2", "MS"}
+_ARTIFACTS = [
+    f"ionq.result.{kind}.json.v{n}" for n in (2, 1) for kind in ("probabilities", "histogram")
+]
 _MOST_SHOTS, _MOST_GATES_IN_A_JOB, _FEWEST_SHOTS_TO_DEBIAS = 1_000_000, 150_000, 500
 _SECONDS_TO_CANCEL = 10
 
 
 class IonQ(Vendor):
-    names_jobs = True
+    is_paid = names_jobs = True
 
     def check(self, use: DeviceUse) -> None:
         import pennylane_ionq
@@ -36,12 +59,25 @@ class IonQ(Vendor):
         )
         check_option_names(use, inspect.signature(kind).parameters)
         settings = use.options if use.device is None else vars(use.device)
+        check_shots(use, 1, _MOST_SHOTS)
+        _check_debiasing(settings.get("error_mitigation"), use.shots)
         if settings.get("dry_run"):
             raise InputError(
                 "IonQ's own dry_run gives no samples; use pl_bpsp.dry_run or --dry-run"
             )
-        check_shots(use, 1, _MOST_SHOTS)
-        _check_debiasing(settings.get("error_mitigation"), use.shots or 0)
+        if use.name == "ionq.qpu" and use.device is None and not settings.get("backend"):
+            raise NoBackendError(
+                "ionq.qpu needs the option backend, such as forte-1, since the plugin's default "
+                "machine is retired"
+            )
+
+    def check_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> None:
+        _check_gates(
+            (use.options if use.device is None else vars(use.device)).get("gateset"), gates
+        )
+
+    def opens_offline(self, options: Options) -> bool:
+        return True
 
     def log_in(self, device: Plugin, n_wires: int) -> None:
         try:
@@ -65,11 +101,41 @@ class IonQ(Vendor):
     def circuits_per_job(self, device: Plugin, shots: int, gates: int) -> int:
         return _MOST_GATES_IN_A_JOB // max(1, gates)
 
-    def overrides(self, device: Plugin, jobs: Jobs) -> dict[str, Any]:
-        return {
-            "_submit_job": partial(_run_job, device, jobs),
-            "generate_samples": partial(_expand_histogram, device),
-        }
+    def plan_jobs(self, order: Order) -> list[Job]:
+        device = plugin_of(order.device)
+        if device.gateset != "native" and (device.compilation or {}).get("opt") != 0:
+            warn_of_folds(order, "give the option compilation={'opt': 0}")
+        for tape in order.tapes:
+            _check_gates(device.gateset, tape.operations)
+        tapes, jobs = rewrite_for_plugin(order), list[Job]()
+        for places in group_circuits(self, device, tapes):
+            jobs.append(job := _IonQJob(device))
+            job.places, job.request = places, _write_request(device, [tapes[p] for p in places])
+        return jobs
+
+    def find_job(self, device: qml.devices.Device) -> Job:
+        return _IonQJob(plugin_of(device))
+
+
+def _check_gates(gateset: str | None, gates: Sequence[Operator]) -> None:
+    if gateset == "native" and (foreign := {gate.name for gate in gates} - _NATIVE_GATES):
+        raise InputError(
+            f"with gateset='native', IonQ takes only GPI, GPI2 and MS gates, and this circuit has "
+            f"{min(foreign)}; nothing was sent. Leave that option out"
+        )
+    if len(gates) > _MOST_GATES_IN_A_JOB:
+        raise InputError(
+            f"IonQ takes {_MOST_GATES_IN_A_JOB:,} gates in a job, not {len(gates):,}; use fewer"
+        )
+
+
+def _write_request(device: Plugin, tapes: Sequence[QuantumScript]) -> dict[str, Any]:
+    """Let the plugin write the job. It keeps that in its own attributes, so a copy does it."""
+    writer = copy.copy(device)
+    writer.reset(circuits_array_length=len(tapes))
+    for number, tape in enumerate(tapes):
+        writer.batch_apply(tape.operations, circuit_index=number)
+    return writer.job | {"shots": tapes[0].shots.total_shots}
 
 
 def build_client(device: Plugin, **changes: Any) -> Any:
@@ -79,7 +145,7 @@ def build_client(device: Plugin, **changes: Any) -> Any:
     return APIClient(**{name: getattr(device, name) for name in names} | changes)
 
 
-def _check_debiasing(mitigation: Any, shots: int) -> None:
+def _check_debiasing(mitigation: Any, shots: int | None) -> None:
     if mitigation is None:
         return
     is_misspelt = not isinstance(mitigation, dict) or (
@@ -89,7 +155,7 @@ def _check_debiasing(mitigation: Any, shots: int) -> None:
         raise InputError(
             f"write error_mitigation={{'debiasing': True}} or False, not {quote(mitigation)}"
         )
-    if mitigation.get("debiasing") and shots < _FEWEST_SHOTS_TO_DEBIAS:
+    if mitigation.get("debiasing") and shots and shots < _FEWEST_SHOTS_TO_DEBIAS:
         raise InputError(
             f"IonQ's debiasing needs at least {_FEWEST_SHOTS_TO_DEBIAS} shots, not {shots:,}; "
             "raise the shots, or leave it out"
@@ -106,14 +172,15 @@ def _read_reply(reply: Any) -> Any:
 
 
 class _IonQJob(Job):
+    request: dict[str, Any]
+
     def __init__(self, device: Plugin) -> None:
         self._device, self._client = device, build_client(device)
-        self.circuits = len(device.job["input"].get("circuits", [None]))
 
     def submit(self) -> str:
         # The plugin's client would repeat a request whose reply was lost.
         client = build_client(self._device, max_retries=0)
-        return str(_read_reply(client.post("jobs", self._device.job))["id"])
+        return str(_read_reply(client.post("jobs", self.request))["id"])
 
     def ask(self) -> Status:
         self._details = _read_reply(self._client.get(f"jobs/{self.id}"))
@@ -126,13 +193,49 @@ class _IonQJob(Job):
                 return Status("failed", str(self._details.get("failure")))
         return Status("waiting")
 
-    def download(self) -> list[dict[str, float]]:
-        address, sharpen = self._details["results"]["probabilities"]["url"], self._device.sharpen
-        found = _read_reply(
-            self._client.get(address, {} if sharpen is None else {"sharpen": sharpen})
-        )
-        entries = list(found.values())
-        return entries if isinstance(entries[0], dict) else [found]
+    def download(self) -> list[Histogram | None]:
+        """Read the job's own results if it lists them by address, and otherwise its artifacts."""
+        children = self._details.get("child_job_ids") or []
+        if (found := self._fetch_by_address(self._details)) is None:
+            jobs = [_read_reply(self._client.get(f"jobs/{child}")) for child in children]
+            return [*map(self._fetch_one, jobs or [self._details])]
+        if not any(isinstance(entry, dict) for entry in found.values()):
+            return [_read_states(found)] if found else []
+        # The results come in any order, and only the job itself lists its circuits in theirs.
+        order = children if set(found) & set(children) else list(found)
+        return [_read_states(found.get(child) or {}) or None for child in order]
+
+    def _fetch_by_address(self, job: dict[str, Any]) -> dict[str, Any] | None:
+        address = ((job.get("results") or {}).get("probabilities") or {}).get("url")
+        asked = {} if self._device.sharpen is None else {"sharpen": self._device.sharpen}
+        return address and _read_reply(self._client.get(address, asked))
+
+    def _fetch_one(self, job: dict[str, Any]) -> Histogram | None:
+        if found := self._fetch_by_address(job):
+            return _read_states(found)
+        mitigation = (job.get("output") or {}).get("error_mitigation") or {}
+        votes = self._device.sharpen and (mitigation.get("aggregations") or {}).get("voting")
+        listed = [votes, *((job.get("results") or {}).get(kind) for kind in _ARTIFACTS)]
+        if (artifact := next(filter(None, listed), None)) is None:
+            return None
+        content = _read_reply(self._client.get(f"jobs/{job['id']}/artifacts/{artifact['id']}"))
+        if not isinstance(nested := content.get("probabilities") or content.get("histogram"), dict):
+            return _read_states(content)
+        shares = nested["registers"]["output_all"]
+        return {int(bits[::-1], 2): share for bits, share in shares.items()}  # Wire 0 is first.
+
+    def read(self, found: Histogram, tape: QuantumScript) -> Answer:
+        device, shots = self._device, tape.shots.total_shots
+        shares = np.array(list(found.values()), float) / sum(found.values())
+        # Only the ideal simulator returns probabilities. All else returns the shots' frequencies.
+        if device.target == "simulator" and device.noise_model in (None, "ideal"):
+            drawn = np.random.default_rng().multinomial(shots, shares)
+        else:
+            drawn = apportion_shots(shares, shots)
+        qubits, counts = device.map_wires(tape.measurements[0].wires), Counter[str]()
+        for state, count in zip(found, drawn.tolist(), strict=True):
+            counts["".join(str(state >> qubit & 1) for qubit in qubits)] += count
+        return dict(sorted((+counts).items()))
 
     def cancel(self) -> None:
         import requests
@@ -141,19 +244,5 @@ class _IonQJob(Job):
         _read_reply(requests.put(address, headers=self._client.HEADERS, timeout=_SECONDS_TO_CANCEL))
 
 
-def _run_job(device: Plugin, jobs: Jobs) -> None:
-    jobs.start(job := _IonQJob(device))
-    device.histograms = jobs.wait(job)
-
-
-def _expand_histogram(device: Plugin) -> NDArray[np.int64]:
-    """Turn the sparse histogram, whose keys have wire 0 as their lowest bit, into samples."""
-    histogram, rng = device.histograms[device._current_circuit_index or 0], np.random.default_rng()
-    shares = np.array(list(histogram.values()), float) / sum(histogram.values())
-    # Only the ideal simulator returns probabilities. All else returns the shots' frequencies.
-    if device.target == "simulator" and device.noise_model in (None, "ideal"):
-        counts = rng.multinomial(device.shots, shares)
-    else:
-        counts = np.diff(np.rint(np.cumsum(shares) * device.shots), prepend=0).astype(int)
-    bits = [[int(state) >> wire & 1 for wire in range(device.num_wires)] for state in histogram]
-    return rng.permutation(np.repeat(bits, counts, axis=0))
+def _read_states(shares: dict[str, float]) -> Histogram:
+    return {int(state): share for state, share in shares.items()}

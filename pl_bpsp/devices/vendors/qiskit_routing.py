@@ -1,132 +1,214 @@
-"""Compile circuits for a Qiskit backend, by whichever router keeps more signal."""
+"""Compile circuits for a Qiskit backend: by our router where it can, and otherwise by Qiskit's."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane_qiskit.converter import circuit_to_qiskit
+from pennylane_qiskit.converter import QISKIT_OPERATION_MAP, circuit_to_qiskit
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
+from pl_bpsp.circuits.folding import Fold, drop_barriers, fence_folds, find_turns, unfold
 from pl_bpsp.devices.compiled import Compiled, read_gates
+from pl_bpsp.devices.vendors.qiskit_passes import fit_zz_angles, fold_compiled
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.noise.noisy_circuit import NativeGate, add_errors
-from pl_bpsp.noise.propagation import estimate_terms
-from pl_bpsp.processors.calibrations import read_qiskit_target
+from pl_bpsp.noise.noisy_circuit import NativeGate
+from pl_bpsp.processors.calibrations import list_zz_couplers, read_qiskit_target
 from pl_bpsp.processors.processor import Processor, find_couplers
-from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates
+from pl_bpsp.processors.routed_gates import NamedGate, has_full_layers, list_pairs, place_gates
+from pl_bpsp.processors.routing import Pair
 from pl_bpsp.records.usage import Usage
 
+_Couplers = set[tuple[int, ...]]
+
 _PLACING = {"initial_layout", "layout_method", "routing_method", "coupling_map", "target"}
-_WORK_TO_CHOOSE = 3e7
-_is_ours_better: dict[Any, bool] = {}
-"""The latest choice, so that a training makes it once."""
+# The plugin's gate for a state has resets, and its barrier lacks its width.
+_CONVERTED = set(QISKIT_OPERATION_MAP) - {"StatePrep", "Barrier"}
+
+
+class Circuit(NamedTuple):
+    """Gates on the wires 0 to `n_wires` − 1, of which wire i is to be read into bit i.
+
+    Attributes:
+        keeps_phases: Whether another basis may be measured, so that a last Z rotation counts.
+    """
+
+    gates: Sequence[Operator]
+    n_wires: int
+    keeps_phases: bool = False
+
+
+class _Placed(NamedTuple):
+    """Gates on the backend's qubits, and the qubit on which each wire ends."""
+
+    body: QuantumCircuit
+    measured: Sequence[int]
+    is_ours: bool
 
 
 def compile_circuits(
-    circuits: Sequence[Sequence[Operator]],
-    n_wires: int,
+    circuits: Sequence[Circuit],
     backend: BackendV2,
     settings: Mapping[str, Any],
-) -> list[QuantumCircuit]:
-    """Compile circuits by the router that does best on the first. Wire i is read into bit i."""
+    shares_route: bool = False,
+) -> list[tuple[QuantumCircuit, Usage]]:
+    """Compile circuits, and count each. Those with the same pairs of wires get the same route.
+
+    With `shares_route`, all that can be read as layers get one route, which has the pairs of all.
+    """
     figures = read_qiskit_target(backend)
     processor = Processor(**{name: value for name, value in figures.items() if value is not None})
-    settings = {"seed_transpiler": 0, **settings}  # So a forecast is of the circuit that is sent.
-    readable = [gates for gates in map(read_gates, circuits) if gates is not None]
-
-    def by_qiskit(operations: Sequence[Operator], **defaults: Any) -> QuantumCircuit:
-        circuit = QuantumCircuit(n_wires, n_wires)
-        tape = qml.tape.QuantumScript(operations)
-        circuit.compose(circuit_to_qiskit(tape, n_wires, False, measure=False), inplace=True)
-        circuit.measure(range(n_wires), range(n_wires))
-        return _transpile(circuit, backend, {**defaults, **settings})
-
+    # The seed makes a forecast one of the very circuit that is sent.
+    settings = {"seed_transpiler": 0, "num_processes": 1, **settings}
     is_ideal = processor.couplers is None and figures["readout_error"] is None
-    if is_ideal or _PLACING & set(settings) or len(readable) < len(circuits):
-        compiled = [*map(by_qiskit, circuits)]
-        if dead := _list_dead_parts(processor, compiled[0]):
-            notice = f"with these options, Qiskit uses dead parts of {backend.name}: {dead}"
-            warnings.warn(f"{notice}. Our own routing avoids them", BPSPWarning, stacklevel=2)
-        return compiled
-
-    def by_us(gates: Sequence[NamedGate]) -> QuantumCircuit:
-        physical, measured = place_gates(processor, gates, n_wires, pairs)
-        circuit = _build_circuit(physical, measured, backend.num_qubits)
-        # From level 2 on, or with a routing method, Qiskit would undo our swaps and route again.
-        kept = {"routing_method": "none", "initial_layout": list(range(backend.num_qubits))}
-        return _transpile(circuit, backend, {**settings, **kept, "optimization_level": 1})
-
-    pairs = list_pairs(readable)
-    first = by_us(readable[0])
-    key = processor, pairs, sum(gate.name == "rzz" for gate in readable[0]), repr(settings)
-    if pairs and key not in _is_ours_better:
-        theirs = by_qiskit(circuits[0], optimization_level=3)
-        _is_ours_better.clear()
-        _is_ours_better[key] = bool(_list_dead_parts(processor, theirs)) or (
-            _measure_signal(processor, first, pairs) >= _measure_signal(processor, theirs, pairs)
-        )
-    if not pairs or _is_ours_better[key]:
-        return [first, *map(by_us, readable[1:])]
-    theirs_all = [by_qiskit(operations, optimization_level=3) for operations in circuits]
+    may_route = not (is_ideal or _PLACING & set(settings))
+    folds = [unfold(circuit.gates) for circuit in circuits]
+    layered = [_read_layers(fold.gates, shares_route) if may_route else None for fold in folds]
+    shared = list_pairs(filter(None, layered)) if shares_route else ()
+    routed_on = _prefer_zz_couplers(processor, list_zz_couplers(backend.target))
+    placed = [
+        _place_by_qiskit(circuit._replace(gates=fold.gates), backend, settings, processor)
+        if gates is None
+        else _place_by_us(gates, circuit.n_wires, shared or list_pairs([gates]), *routed_on)
+        for circuit, fold, gates in zip(circuits, folds, layered, strict=True)
+    ]
+    finished = _finish(placed, folds, backend, settings)
     return [
-        by_us(gates) if _list_dead_parts(processor, circuit) else circuit
-        for gates, circuit in zip(readable, theirs_all, strict=True)
+        (circuit, replace(count_circuit(circuit), routed_by_us=int(own.is_ours)))
+        for circuit, own in zip(finished, placed, strict=True)
     ]
 
 
-def describe_circuit(circuit: QuantumCircuit) -> Compiled:
-    """Read a compiled circuit's gates and figures."""
+def _read_layers(operations: Sequence[Operator], is_always_ours: bool) -> list[NamedGate] | None:
+    """Return the gates for our router, or None if Qiskit's suits them better."""
+    plain = drop_barriers(operations)
+    # Our router would add up the angles of a gate and its inverse.
+    if any(len(plain[turn].wires) > 1 for turn in find_turns(plain)):
+        return None
+    gates = read_gates(plain)
+    return gates if gates is None or is_always_ours or has_full_layers(gates) else None
+
+
+def _prefer_zz_couplers(
+    processor: Processor, zz_couplers: _Couplers
+) -> tuple[Processor, _Couplers]:
+    """Make the router count a coupler twice if it needs two gates where others need one ``rzz``."""
+    if not zz_couplers or processor.couplers is None:
+        return processor, zz_couplers
+    lacks = [tuple(pair) not in zz_couplers for pair in processor.couplers.tolist()]
+    errors = processor.two_qubit_error
+    return replace(
+        processor, two_qubit_error=np.where(lacks, 1 - (1 - errors) ** 2, errors)
+    ), zz_couplers
+
+
+def _place_by_us(
+    gates: Sequence[NamedGate],
+    n_wires: int,
+    pairs: tuple[Pair, ...],
+    processor: Processor,
+    zz_couplers: _Couplers,
+) -> _Placed:
+    physical, measured = place_gates(processor, gates, n_wires, pairs, zz_couplers)
+    body = QuantumCircuit(processor.n_qubits)
+    for name, qubits, angles in physical:
+        getattr(body, name)(*angles, *qubits)
+    return _Placed(body, measured, is_ours=True)
+
+
+def _place_by_qiskit(
+    given: Circuit, backend: BackendV2, settings: Mapping[str, Any], processor: Processor
+) -> _Placed:
+    circuit = _convert(fence_folds(given.gates, range(given.n_wires)), given.n_wires)
+    if given.keeps_phases:
+        circuit.barrier()
+    circuit.measure(circuit.qubits, circuit.clbits)
+    (routed,) = _transpile([circuit], backend, _omit_scheduling(settings))
+    if dead := _list_dead_parts(processor, routed):
+        notice = f"Qiskit routes this circuit over dead parts of {backend.name}: {dead}"
+        remedy = "Our router avoids them; it takes ZZ layers, unless an option places the qubits"
+        warnings.warn(f"{notice}. {remedy}", BPSPWarning, stacklevel=2)
+    body = QuantumCircuit(routed.num_qubits)
+    for step in routed.data:
+        if step.name != "measure":
+            body.append(step.operation, [routed.find_bit(qubit).index for qubit in step.qubits])
+    return _Placed(body, count_circuit(routed).measured_qubits or (), is_ours=False)
+
+
+def _convert(gates: Sequence[Operator], n_wires: int) -> QuantumCircuit:
+    def is_converted(gate: Operator) -> bool:
+        return gate.name in _CONVERTED or gate.name in ("Barrier", "GlobalPhase")
+
+    (tape,), _ = qml.devices.preprocess.decompose(
+        qml.tape.QuantumScript(gates), is_converted, skip_initial_state_prep=False, name="Qiskit"
+    )
+    circuit = QuantumCircuit(n_wires, n_wires)
+    for gate in tape.operations:
+        if gate.name == "Barrier" and not gate.hyperparameters["only_visual"]:
+            circuit.barrier(*gate.wires)
+        elif gate.name in _CONVERTED:
+            one = circuit_to_qiskit(qml.tape.QuantumScript([gate]), n_wires, False, measure=False)
+            circuit.compose(one, inplace=True)
+    return circuit
+
+
+def _finish(
+    placed: Sequence[_Placed], folds: Sequence[Fold], backend: BackendV2, settings: Any
+) -> list[QuantumCircuit]:
+    """Fold the placed circuits, and write them with the backend's gates, none of which cancel."""
+    circuits = []
+    for (body, measured, _), fold in zip(placed, folds, strict=True):
+        body = fold_compiled(body, fold.scale, fold.is_by_gate)
+        circuit = QuantumCircuit(body.num_qubits, len(measured))
+        circuit.compose(fit_zz_angles(body) if "rzz" in backend.target else body, inplace=True)
+        circuit.measure(list(measured), range(len(measured)))
+        circuits.append(circuit)
+    # From level 1 on, Qiskit would cancel gates, and from level 2 on undo our swaps.
+    kept = {name: value for name, value in settings.items() if name not in _PLACING - {"target"}}
+    kept |= {"optimization_level": 0, "routing_method": "none", "layout_method": "trivial"}
+    merge = Optimize1qGatesDecomposition(target=settings.get("target") or backend.target)
+    circuits = [*map(merge, _transpile(circuits, backend, _omit_scheduling(kept)))]
+    return _transpile(circuits, backend, kept) if "scheduling_method" in kept else circuits
+
+
+def _omit_scheduling(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name != "scheduling_method"}
+
+
+def describe_circuit(circuit: QuantumCircuit, usage: Usage) -> Compiled:
+    """Read a compiled circuit's gates."""
     gates = []
     for step in circuit.data:
         if step.name not in ("barrier", "delay", "measure"):
             # Qiskit's matrices have their first qubit last.
             qubits = tuple(circuit.find_bit(qubit).index for qubit in reversed(step.qubits))
             gates.append(NativeGate(qubits, step.matrix, int(step.name not in ("rz", "u1", "p"))))
-    return Compiled(circuit, gates, count_circuits([circuit]))
+    return Compiled(circuit, gates, usage)
 
 
-def count_circuits(circuits: Sequence[QuantumCircuit]) -> Usage:
-    """Count compiled circuits' gates and depth, and list the qubits that they use."""
-
-    def count(circuit: QuantumCircuit) -> Usage:
-        steps = [step for step in circuit.data if step.name not in ("barrier", "delay")]
-        used = {circuit.find_bit(qubit).index for qubit in {q for s in steps for q in s.qubits}}
-        read = {step.clbits[0]: step.qubits[0] for step in steps if step.name == "measure"}
-        measured = tuple(circuit.find_bit(read[bit]).index for bit in circuit.clbits)
-        gates = sum(len(step.qubits) == 2 for step in steps)
-        return Usage(1, 0, 0, gates, circuit.depth(), tuple(sorted(used)), measured)
-
-    return sum(map(count, circuits), Usage())
+def count_circuit(circuit: QuantumCircuit) -> Usage:
+    """Count a compiled circuit's gates and depth, and list the qubits that it uses."""
+    steps = [step for step in circuit.data if step.name not in ("barrier", "delay")]
+    used = {circuit.find_bit(qubit).index for qubit in {q for s in steps for q in s.qubits}}
+    read = {step.clbits[0]: step.qubits[0] for step in steps if step.name == "measure"}
+    measured = tuple(circuit.find_bit(read[bit]).index for bit in circuit.clbits)
+    gates = sum(len(step.qubits) == 2 for step in steps)
+    return Usage(1, 0, 0, gates, circuit.depth(), tuple(sorted(used)), measured)
 
 
-def _transpile(circuit: QuantumCircuit, backend: BackendV2, settings: Any) -> QuantumCircuit:
+def _transpile(
+    circuits: list[QuantumCircuit], backend: BackendV2, settings: Any
+) -> list[QuantumCircuit]:
     try:
-        return transpile(circuit, backend, **settings)
+        return transpile(circuits, backend, **settings)
     except (TranspilerError, ValueError) as error:
         raise InputError(f"Qiskit cannot compile for {backend.name}: {error}") from error
-
-
-def _build_circuit(
-    gates: Sequence[NamedGate], measured: Sequence[int], width: int
-) -> QuantumCircuit:
-    circuit = QuantumCircuit(width, len(measured))
-    for name, qubits, angles in gates:
-        getattr(circuit, name)(*angles, *qubits)
-    circuit.measure(list(measured), range(len(measured)))
-    return circuit
-
-
-def _measure_signal(processor: Processor, circuit: QuantumCircuit, pairs: Any) -> float:
-    """Return the sum of the pairs' noisy correlations, all of which noise can only shrink."""
-    _, gates, usage = describe_circuit(circuit)
-    noisy, weights = add_errors(processor, gates, usage.measured_qubits or ()), np.ones(len(pairs))
-    estimate = estimate_terms(noisy, pairs, weights, 0.002 * len(pairs), _WORK_TO_CHOOSE)
-    return float(abs(estimate.values[:, 0]).sum())
 
 
 def _list_dead_parts(processor: Processor, circuit: QuantumCircuit) -> str:

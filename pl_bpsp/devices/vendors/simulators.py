@@ -6,7 +6,15 @@ import inspect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pl_bpsp.devices.vendors.vendor import DeviceUse, Options, Plugin, Vendor, check_option_names
+from pl_bpsp.devices.jobs import Job
+from pl_bpsp.devices.vendors.vendor import (
+    DeviceUse,
+    Options,
+    Order,
+    Plugin,
+    Vendor,
+    check_option_names,
+)
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator
@@ -37,6 +45,14 @@ class Aer(Vendor):
         known = {"wires", "backend", "compile_backend", *AerSimulator().options}
         known |= set(inspect.signature(transpile).parameters)
         check_option_names(use, known)
+
+    def plan_jobs(self, order: Order) -> Sequence[Job]:
+        """Keep Qiskit's compiler, which the plugin always runs, from cancelling folded gates."""
+        from pl_bpsp.circuits.folding import fence_folds
+
+        wires = order.device.wires
+        tapes = [tape.copy(operations=fence_folds(tape.operations, wires)) for tape in order.tapes]
+        return super().plan_jobs(order._replace(tapes=tapes))
 
     def state_axes(self, options: Options, device: Plugin | None) -> int:
         backend = options.get("backend") if device is None else device.backend

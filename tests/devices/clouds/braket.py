@@ -19,7 +19,10 @@ ARN = "arn:aws:braket:us-east-1::device/qpu/made/up"
 
 
 class Braket(Cloud):
+    """`failing` has the places, in the next program set, of the executables that fail."""
+
     width, jobs_per_batch, most_shots = 36, None, 5000
+    failing, arn = (), ARN
     program_sets = None  # Or else their limits.
     last_cancellation = -np.inf
 
@@ -27,11 +30,22 @@ class Braket(Cloud):
         for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
             monkeypatch.setenv(name, "/dev/null")
         monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        monkeypatch.setattr(botocore.client.BaseClient, "_make_api_call", self.call)
+        self.parameters, self.files, self.partial = [], {}, set()
+
+        def call(client, operation, arguments):
+            credentials = client._request_signer._credentials
+            assert getattr(credentials, "secret_key", None) == TOKEN, "not the user's session"
+            return self.call(operation, arguments)
+
+        monkeypatch.setattr(botocore.client.BaseClient, "_make_api_call", call)
 
     def settings(self):
         session = AwsSession(boto3.Session("made-up", TOKEN, region_name="us-east-1"))
-        options = {"device_arn": ARN, "aws_session": session, "s3_destination_folder": ("b", "f")}
+        options = {
+            "device_arn": self.arn,
+            "aws_session": session,
+            "s3_destination_folder": ("b", "f"),
+        }
         return {"device": "braket.aws.qubit", "device_options": options}
 
     def job_id(self, number):
@@ -82,25 +96,45 @@ class Braket(Cloud):
         pairs = {f"{a}-{b}": {"twoQubitGateFidelity": [gate]} for a, (b,) in ring.items()}
         return {"oneQubitProperties": dict.fromkeys(ring, qubit), "twoQubitProperties": pairs}
 
-    def CreateQuantumTask(self, action, shots, **_):
+    def CreateQuantumTask(self, action, shots, deviceParameters="", **_):
         self.requests.append(body := json.loads(action))
+        self.parameters.append(deviceParameters)
         if body["braketSchemaHeader"]["name"] == PROGRAM_SET:
             programs = ProgramSet.parse_raw(action)
             result = StateVectorSimulator().run(programs, shots=shots)
             count = sum(len(program.executableResults) for program in result.programResults)
-            limits, text = self.program_sets, result.json()
+            limits, text = self.program_sets, self.file_away(json.loads(result.json()))
             fits = count <= limits["maximumExecutables"] and shots <= limits["maximumTotalShots"]
         else:
             count, text, fits = 1, simulated(Program.parse_raw(action), shots), True
         if not (fits and 2 <= shots // count <= self.most_shots and len(action) <= 5e6):
             raise RefusalError(400, "the task exceeds a limit")
-        return {"quantumTaskArn": self.accept(text, shots)}
+        failed, self.failing = len(self.failing), ()
+        arn = self.accept(text, shots - failed * shots // count)
+        self.partial |= {arn} if failed else set()
+        return {"quantumTaskArn": arn}
+
+    def file_away(self, result):
+        """Put each part of a program set's result into a file of its own, as the service does."""
+        folder = self.job_id(len(self.jobs))
+        for number, program in enumerate(result["programResults"]):
+            (executable,), within = program["executableResults"], f"programs/{number}"
+            if number in self.failing:
+                executable = {"inputsIndex": 0, "failureMetadata": {"failureReason": "no"}}
+            self.files[f"{folder}/{within}/executables/0.json"] = executable
+            program["executableResults"] = ["executables/0.json"]
+            self.files[f"{folder}/{within}/results.json"] = program
+            result["programResults"][number] = f"{within}/results.json"
+        return json.dumps(result | {"s3Location": ["b", folder]})
 
     def GetQuantumTask(self, quantumTaskArn, **_):
         kind = PROGRAM_SET if self.program_sets else "braket.ir.openqasm.program"
+        status = self.status(quantumTaskArn).replace("timed out", "failed").upper()
+        is_partial = status == "COMPLETED" and quantumTaskArn in self.partial
         return {
             "quantumTaskArn": quantumTaskArn,
-            "status": self.status(quantumTaskArn).replace("timed out", "failed").upper(),
+            "status": "FAILED" if is_partial else status,
+            "numSuccessfulShots": self.jobs[quantumTaskArn].shots * is_partial,
             "actionMetadata": {"actionType": kind},
             "failureReason": "out of order",
             "outputS3Bucket": "b",
@@ -114,6 +148,8 @@ class Braket(Cloud):
         return self.cancel(quantumTaskArn) | {"cancellationStatus": "CANCELLING"}
 
     def GetObject(self, Bucket, Key):
+        if Key in self.files:
+            return {"Body": io.BytesIO(json.dumps(self.files[Key]).encode())}
         return {"Body": io.BytesIO(self.download(Key.removesuffix("/results.json")).encode())}
 
 
@@ -130,7 +166,7 @@ def simulated(program, shots):
     lines = program.source.splitlines()
     inputs = [line for line in lines if line.startswith("input")]
     gates = [line for line in lines if " q[" in line and not line.startswith("#")]
-    wanted = [line for line in lines if line.startswith("#pragma braket result sample")]
+    (declared,) = (int(line[6:-4]) for line in lines if line.startswith("qubit["))
 
     def run(width, own):
         source = "\n".join([*inputs, f"qubit[{width}] q;", *own])
@@ -138,7 +174,7 @@ def simulated(program, shots):
             Program(source=source, inputs=program.inputs), shots=shots
         )
 
-    wires = list(range(len(wanted)))
+    wires = list(range(declared))
     if any(gate.count("q[") > 1 for gate in gates):
         result = run(len(wires), gates)
     else:

@@ -9,10 +9,15 @@ import pennylane as qml
 from tests.devices.clouds.base import TOKEN, HttpCloud, RefusalError
 
 GATES = {"h": qml.H, "x": qml.X, "z": qml.Z, "rx": qml.RX, "ry": qml.RY, "zz": qml.IsingZZ}
+GATES |= {"rz": qml.RZ, "cnot": qml.CNOT}
+ARTIFACTS = {"ionq.result.probabilities.json.v2": {"id": "shares"}}
 
 
 class IonQ(HttpCloud):
+    """A job of several circuits has a child for each, and lists their results out of order."""
+
     width, jobs_per_batch = 36, 1
+    has_artifacts = False
     most_shots, most_gates = 1_000_000, 150_000
 
     def settings(self):
@@ -25,7 +30,9 @@ class IonQ(HttpCloud):
             r"GET /v0.4/backends/(?:qpu.forte-1|simulator)": lambda _: {"qubits": self.width},
             "GET /v0.4/backends/qpu.forte-1/characterizations": self.characterise,
             "POST /v0.4/jobs": self.create,
-            r"GET /v0.4/jobs/([\w-]+)": self.describe,
+            r"GET /v0.4/jobs/(job-\d+)": self.describe,
+            r"GET /v0.4/jobs/(job-\d+)-(\d+)": self.describe_child,
+            r"GET /v0.4/jobs/(job-\d+)-?(\d*)/artifacts/shares": self.give_artifact,
             r"GET /v0.4/jobs/([\w-]+)/results": lambda _, job: self.download(job),
             r"PUT /v0.4/jobs/([\w-]+)/status/cancel": lambda _, job: self.cancel(job),
         }
@@ -51,6 +58,8 @@ class IonQ(HttpCloud):
     def create(self, request):
         self.requests.append(job := json.loads(request.body))
         circuits, shots = job["input"].get("circuits", [job["input"]]), job["shots"]
+        if job["input"]["gateset"] == "native" or job["backend"] == "qpu.aria-1":
+            raise RefusalError(400, "unknown gates, or a retired machine")
         debiasing = job.get("settings", {}).get("error_mitigation", {}).get("debiasing")
         if shots > self.most_shots or (debiasing and shots < 500):
             raise RefusalError(400, "wrong shots")
@@ -59,7 +68,9 @@ class IonQ(HttpCloud):
         # The ideal simulator returns probabilities, for which many shots stand in here.
         drawn = 10**5 if job["backend"] == "simulator" and "noise" not in job else shots
         found = [histogram(c["circuit"], job["input"]["qubits"], drawn) for c in circuits]
-        result = dict(enumerate(found)) if "circuits" in job["input"] else found[0]
+        children = {f"{self.job_id(len(self.jobs))}-{k}": own for k, own in enumerate(found)}
+        result = dict(reversed(children.items())) if "circuits" in job["input"] else found[0]
+        self.qubits = job["input"]["qubits"]
         return {"id": self.accept(result, shots * len(circuits)), "status": "submitted"}
 
     def describe(self, _, job):
@@ -67,8 +78,18 @@ class IonQ(HttpCloud):
         names = {"queued": "ready", "running": "started", "cancelling": "started"}
         status = (names | {"cancelled": "canceled", "timed out": "failed"}).get(stage, stage)
         results = {"probabilities": {"url": f"/v0.4/jobs/{job}/results"}}
+        results = ARTIFACTS if self.has_artifacts else results
         rest = {"results": results} if status == "completed" else {"failure": "out of order"}
-        return {"id": job, "status": status, **rest}
+        children = [key for key in reversed(self.jobs[job].result) if isinstance(key, str)]
+        return {"id": job, "status": status, "child_job_ids": children or None, **rest}
+
+    def describe_child(self, _, job, number):
+        return {"id": f"{job}-{number}", "status": "completed", "results": ARTIFACTS}
+
+    def give_artifact(self, _, job, number):
+        found = self.download(job)[f"{job}-{number}"] if number else self.download(job)
+        shares = {f"{state:0{self.qubits}b}"[::-1]: share for state, share in found.items()}
+        return {"probabilities": {"registers": {"output_all": shares}}}
 
 
 def histogram(circuit, width, shots):
@@ -76,7 +97,7 @@ def histogram(circuit, width, shots):
     gates = [
         GATES[gate["gate"]](
             *([gate["rotation"]] if "rotation" in gate else []),
-            wires=gate.get("targets", gate.get("target")),
+            wires=gate.get("targets") or [gate[k] for k in ("control", "target") if k in gate],
         )
         for gate in circuit
     ]

@@ -1,0 +1,138 @@
+"""Take every measurement of a tape from one set of shots, which measures each wire once."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from numpy.typing import NDArray
+from pennylane.measurements import (
+    CountsMP,
+    ExpectationMP,
+    MeasurementProcess,
+    ProbabilityMP,
+    SampleMP,
+    VarianceMP,
+)
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_bpsp._machine import check_memory
+from pl_bpsp.records.samples import Bits, count_bits
+
+OF_SHOTS = CountsMP, SampleMP, ProbabilityMP, ExpectationMP, VarianceMP
+_PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
+
+
+def choose_letters(measurements: Iterable[MeasurementProcess]) -> dict[Hashable, str] | None:
+    """Return the Pauli to measure on each wire, or None if no such choice serves them all."""
+    letters: dict[Hashable, str] = {}
+    for measurement in measurements:
+        observable = measurement.obs
+        words = (
+            [dict.fromkeys(measurement.wires, "Z")] if observable is None else observable.pauli_rep
+        )
+        # The probabilities of a sum come in the order of its eigenvectors.
+        if words is None or (isinstance(measurement, ProbabilityMP) and len(words) > 1):
+            return None
+        for word in words:
+            if any(letters.setdefault(wire, letter) != letter for wire, letter in word.items()):
+                return None
+    return letters
+
+
+def order_wires(tape: QuantumScript) -> list[Hashable]:
+    """Order a tape's wires as ``default.qubit`` does if it was opened without any."""
+    return sorted(tape.wires) if tape.map_to_standard_wires() is tape else tape.wires.tolist()
+
+
+@qml.transform
+def name_measured_wires(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    """Give all of the tape's wires to each measurement that names none."""
+    if any(m.obs is None and m.mv is None and not m.wires for m in tape.measurements):
+        fill = qml.devices.preprocess.validate_device_wires
+        return fill(tape, qml.wires.Wires(order_wires(tape)))
+    return [tape], lambda results: results[0]
+
+
+@qml.transform
+def split_by_basis(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    """Split a tape with shots until one basis serves all measurements of each part."""
+    measurements = tape.measurements
+    if not tape.shots or choose_letters(measurements) is not None:
+        return [tape], lambda results: results[0]
+    # Only a mean is the sum of its terms' results.
+    if all(isinstance(m, ExpectationMP) or choose_letters([m]) is not None for m in measurements):
+        return qml.transforms.split_non_commuting(tape)
+    if len(measurements) == 1:
+        return [tape], lambda results: results[0]
+    tapes, join = split_by_basis([tape.copy(measurements=[m]) for m in measurements])
+    if tape.shots.has_partitioned_shots:
+        return tapes, lambda results: tuple(zip(*join(results), strict=True))
+    return tapes, lambda results: tuple(join(results))
+
+
+def list_rotations(tape: QuantumScript) -> list[Operator]:
+    """Return the gates that turn the tape's one basis into that of the bits."""
+    with qml.QueuingManager.stop_recording():
+        if (letters := choose_letters(tape.measurements)) is None:
+            return list(tape.diagonalizing_gates)
+        turned = (_PAULIS[letter](wire) for wire, letter in letters.items() if letter != "Z")
+        return [gate for pauli in turned for gate in pauli.diagonalizing_gates()]
+
+
+def summarise_shots(tape: QuantumScript, bits: NDArray[Any], wires: Sequence[Hashable]) -> Any:
+    """Return a tape's results from shots in its basis, which have a column for each wire."""
+    columns, results = {wire: column for column, wire in enumerate(wires)}, []
+    has_letters = choose_letters(tape.measurements) is not None
+    for first, stop in tape.shots.bins():
+        own = tuple(
+            _summarise(measurement, bits[first:stop], columns)
+            if has_letters
+            else measurement.process_samples(bits[first:stop].astype(int), qml.wires.Wires(wires))
+            for measurement in tape.measurements
+        )
+        results.append(own[0] if len(own) == 1 else own)
+    return tuple(results) if tape.shots.has_partitioned_shots else results[0]
+
+
+def _summarise(measurement: MeasurementProcess, bits: Bits, columns: dict[Hashable, int]) -> Any:
+    if measurement.obs is not None and not isinstance(measurement, ProbabilityMP):
+        return _summarise_values(measurement, _evaluate_shots(measurement.obs, bits, columns))
+    bits = bits[:, [columns[wire] for wire in measurement.wires]]
+    if isinstance(measurement, SampleMP):
+        return bits.astype(measurement.numeric_type)
+    n_wires, is_counts = bits.shape[1], isinstance(measurement, CountsMP)
+    if is_counts and not measurement.all_outcomes:
+        return count_bits(bits)
+    check_room_for_outcomes(measurement)
+    counts = np.bincount(bits @ (1 << np.arange(n_wires)[::-1]), minlength=1 << n_wires)
+    if is_counts:
+        return {f"{key:0{n_wires}b}": count for key, count in enumerate(counts.tolist())}
+    return counts / len(bits)
+
+
+def check_room_for_outcomes(measurement: MeasurementProcess) -> None:
+    """Refuse a measurement that lists every outcome of too many wires."""
+    if isinstance(measurement, ProbabilityMP) or getattr(measurement, "all_outcomes", False):
+        n_wires = len(measurement.wires)
+        check_memory(f"all outcomes of {n_wires:,} wires", 100 << n_wires, "take qml.counts()")
+
+
+def _evaluate_shots(
+    observable: Operator, bits: Bits, columns: dict[Hashable, int]
+) -> NDArray[np.float64]:
+    values = np.zeros(len(bits))
+    for word, coefficient in observable.pauli_rep.items():
+        is_odd = np.logical_xor.reduce(bits[:, [columns[wire] for wire in word]], axis=1)
+        values += float(qml.math.real(coefficient)) * (1 - 2 * is_odd)
+    return values
+
+
+def _summarise_values(measurement: MeasurementProcess, values: NDArray[np.float64]) -> Any:
+    if isinstance(measurement, CountsMP):
+        counts = dict.fromkeys(measurement.eigvals().real, 0) if measurement.all_outcomes else {}
+        return counts | dict(zip(*np.unique(values, return_counts=True), strict=True))
+    if isinstance(measurement, SampleMP):
+        return values.astype(measurement.numeric_type)
+    return values.mean() if isinstance(measurement, ExpectationMP) else values.var()

@@ -1,0 +1,166 @@
+"""Open a `Connection` for a user's own circuits, with its checkpoint, and close it."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+from weakref import WeakValueDictionary, finalize
+
+import numpy as np
+from pennylane.devices import ExecutionConfig
+from pennylane.devices.modifiers import single_tape_support
+from pennylane.tape import QuantumScript
+
+from pl_bpsp._checks import check_integer, check_path, quote
+from pl_bpsp._files import FilePath
+from pl_bpsp._seeds import Seed, whole_seed
+from pl_bpsp.devices.checkpoint import check_resend, open_checkpoint
+from pl_bpsp.devices.connection import Connection
+from pl_bpsp.devices.meter import Meter
+from pl_bpsp.devices.target import Device, Target
+from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.records.failures import DeviceInterrupt
+
+
+class _Lease:
+    """Holds a checkpoint's lock until it is closed, or until no device uses it any more."""
+
+    def __init__(self) -> None:
+        self.stack = ExitStack()
+        self.close = finalize(self, self.stack.close)
+        self.is_in_block = False
+
+
+_leases = WeakValueDictionary[Path, _Lease]()
+
+
+@single_tape_support
+class Campaign(Connection):
+    """The `Connection` that a user holds. It keeps all of its shots, and can be closed."""
+
+    lease: _Lease
+
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> tuple[Any, ...]:
+        if not self.lease.close.alive:
+            raise InputError(
+                "this connection is closed; call the QNode inside the with block, or connect again"
+            )
+        return super().execute(circuits, execution_config)
+
+    def _keep_counts(self, counts: list[dict[str, int]]) -> None:
+        self.counts.extend(counts)
+
+    def close(self) -> None:
+        """Unlock the checkpoint. The usage, the job ids and the counts stay."""
+        self.lease.close()
+
+    def __enter__(self) -> Self:
+        self.lease.is_in_block = True
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.close()
+        if type(error) is KeyboardInterrupt:
+            interrupt = DeviceInterrupt("interrupted")
+            interrupt.usage, interrupt.job_ids = self.usage, self.job_ids or None
+            raise interrupt from None
+
+
+def connect(
+    device: Device,
+    wires: int | Iterable[Hashable] | None = None,
+    *,
+    device_options: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    shot_budget: int | None = None,
+    checkpoint: FilePath | None = None,
+    resend: bool = False,
+) -> Campaign:
+    """Wrap a device, so that every circuit on it is routed, batched, budgeted and checkpointed.
+
+    The result is a PennyLane device for any QNode, transform or ``qml.execute``, and also for
+    `solve` and the ready QNodes. Circuits that reach it together, such as broadcast angles or
+    those of a gradient, go out in as few jobs as the vendor allows. It differentiates by parameter
+    shift. Use it in a ``with`` block, or call its ``close``. It also has these attributes:
+
+    - ``usage``: the `Usage` of all circuits so far, also of those that the checkpoint answered.
+    - ``job_ids``: the vendor's ids of their jobs.
+    - ``counts``: a list with the counts of each circuit, whatever that returned. A bit string has
+      the wires that the circuit uses, in order. Clear the list to free its memory.
+
+    Args:
+        device: A PennyLane name, or a device object, which is left as it is.
+        wires: As for ``qml.device``. A device object has its own.
+        device_options: Other keywords for ``qml.device``.
+        seed: Gives each batch a seed of its own, where the device can be seeded.
+        shot_budget: A batch that would take the usage past so many shots raises
+            `DeviceFailureError`, and is not sent.
+        checkpoint: A file that keeps every job and its result. The same script, or one with more
+            circuits, then pays only for what the file lacks.
+        resend: As for `solve`.
+
+    >>> import numpy as np, pennylane as qml, pl_bpsp as bpsp
+    >>> with bpsp.connect("lightning.qubit", wires=1, seed=0, checkpoint="scan.jsonl") as device:
+    ...     @qml.set_shots(100)
+    ...     @qml.qnode(device)
+    ...     def turn(angle):
+    ...         qml.RX(angle, wires=0)
+    ...         return qml.expval(qml.Z(0))
+    ...     turn(np.array([0, np.pi]))
+    array([ 1., -1.])
+    >>> device.usage, device.counts
+    (Usage(circuits=2, shots=200, two_qubit_gates=0), [{'0': 100}, {'1': 100}])
+    """
+    target = _build_target(device, wires, device_options)
+    if shot_budget is not None:
+        check_integer("shot_budget", shot_budget, 0)
+    check_resend(resend, checkpoint)
+    n_wires, seed = target.count_wires(), whole_seed(seed)
+    target.check_device(n_wires or 0)
+    if seed is not None and not target.can_be_seeded:
+        warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=2)
+    lease, kept = _Lease(), None
+    with ExitStack() as stack:
+        if checkpoint is not None:
+            _take_over(checkpoint, lease)
+            kept = stack.enter_context(open_checkpoint(checkpoint, seed, resend, is_of_solve=False))
+        own_seed = kept.seed if kept else choose_seed(seed)
+        campaign = Campaign(target, n_wires, own_seed, Meter(shot_budget), kept)
+        lease.stack.push(stack.pop_all())
+    campaign.lease = lease
+    return campaign
+
+
+def choose_seed(seed: int | None) -> int:
+    """Without a seed, draw one from NumPy's global generator, as PennyLane's simulators do."""
+    return int(np.random.randint(2**31)) if seed is None else seed  # noqa: NPY002
+
+
+def _build_target(device: Device, wires: Any, options: Mapping[str, Any] | None) -> Target:
+    if isinstance(device, Connection):
+        raise InputError("this device comes from connect already; use it as it is")
+    target = Target(device, options, is_averaged=True)
+    if wires is None:
+        return target
+    if not isinstance(wires, Iterable):
+        check_integer("wires", wires, 1)
+    wires = list(wires) if isinstance(wires, Iterable) else int(wires)
+    if target.is_named:
+        return Target(device, {**(options or {}), "wires": wires}, is_averaged=True)
+    own, labels = getattr(device, "wires", None), range(wires) if isinstance(wires, int) else wires
+    if own is not None and not set(labels) <= set(own):
+        raise InputError(f"this device object has the wires {quote(own.tolist())}; leave out wires")
+    return target
+
+
+def _take_over(path: FilePath, lease: _Lease) -> None:
+    """Close an earlier connection to the file, as when a notebook's cell runs again."""
+    check_path("checkpoint", path)
+    earlier = _leases.get(resolved := Path(path).resolve())
+    if earlier and not earlier.is_in_block:
+        earlier.close()
+    if not (earlier and earlier.close.alive):
+        _leases[resolved] = lease

@@ -1,0 +1,92 @@
+"""Resume a checkpoint of the formats 1 and 2, which name whole batches and not single circuits."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pennylane.tape import QuantumScript
+
+from pl_bpsp.devices.checkpoint import Checkpoint
+from pl_bpsp.devices.identity import build_noise, digest_options
+from pl_bpsp.devices.target import Target
+from pl_bpsp.devices.vendors.vendor import plugin_of
+from pl_bpsp.errors import BPSPWarning
+from pl_bpsp.records.storage import decode_usage
+from pl_bpsp.records.usage import Usage, repeat_usage
+
+_KEPT_OF_A_JOB = ("job", "sending", "missing")
+
+
+def adopt_older_batch(
+    checkpoint: Checkpoint,
+    target: Target,
+    opened: object,
+    start: tuple[int, int],
+    circuits: Mapping[str, QuantumScript],
+) -> None:
+    """Let the checkpoint find a batch's circuits by name, if it has that batch.
+
+    Args:
+        checkpoint: Of a run of `solve`.
+        target: The run's device.
+        opened: Its opened form.
+        start: The run's seed, and the number of circuits before this batch.
+        circuits: The batch, by name.
+    """
+    names, tapes = list(circuits), list(circuits.values())
+    named = [(target.options or {}).get(key) for key in ("backend", "device_arn")]
+    device = ascii([target.name, target.shots, *(getattr(v, "name", v) for v in named)])
+    batch = checkpoint.older_batches.get(_digest_gates(f"{device} {start[0]} {start[1]}", tapes))
+    if batch is None or not batch.may_be_paid_for:
+        return
+    checkpoint.reach(batch)
+    if batch.device is not None:
+        _compare_device(checkpoint, batch.device, target, tapes)
+    if batch.results is not None and len(batch.results) != len(names):
+        raise checkpoint.refuse_damage(f"the result of circuit {start[1] + 1}")
+    most_gates = max(len(tape.operations) for tape in tapes)
+    size = target.traits.vendor.circuits_per_job(plugin_of(opened), target.shots or 1, most_gates)
+    for number, first in enumerate(range(0, len(names), size := max(1, size))):
+        own, stored = names[first : first + size], batch.slots.get(number, {})
+        entry = {"job": None} | {key: stored[key] for key in _KEPT_OF_A_JOB if key in stored}
+        if batch.results is not None:
+            entry["results"] = batch.results[first : first + size]
+        if (stored or batch.results) and not checkpoint.knows(own[0]):
+            checkpoint.adopt(own, _spread_routing(stored, len(own)), entry)
+
+
+def _spread_routing(stored: Mapping[str, dict[str, int]], circuits: int) -> list[Usage]:
+    """Give a job's figures to its first circuit, since only their sum is known."""
+    if "routed" not in stored:
+        return []
+    whole = decode_usage(stored["routed"])
+    return [
+        replace(whole, circuits=1),
+        *[replace(repeat_usage(whole, 0), circuits=1)] * (circuits - 1),
+    ]
+
+
+def _compare_device(
+    checkpoint: Checkpoint, stored: Mapping[str, str], target: Target, tapes: list[QuantumScript]
+) -> None:
+    settings, noise = digest_options(target), build_noise(target)
+    if len(noise):
+        settings["noise"] = _digest_gates("", noise(tapes)[0])[:8]
+    # They knew IBM's backend object by its configuration, which IBM edits now and then.
+    given = target.options if target.is_named else vars(plugin_of(target.device))
+    if any(type(value).__name__ == "IBMBackend" for value in (given or {}).values()):
+        settings |= {key: stored[key] for key in ("backend", "compile_backend") if key in stored}
+        if not target.is_named:  # Otherwise the batch's name has the backend's.
+            notice = f"{checkpoint.path} is too old to tell whether it was run on this backend"
+            warnings.warn(notice, BPSPWarning, stacklevel=2)
+    checkpoint.compare_settings(stored, settings)
+
+
+def _digest_gates(start: str, tapes: Sequence[QuantumScript]) -> str:
+    content = hashlib.sha256(start.encode())
+    for operation in (operation for tape in tapes for operation in tape.operations):
+        angles = [np.round(angle, 6).tolist() for angle in operation.data]
+        content.update(ascii((operation.name, operation.wires.tolist(), angles)).encode())
+    return content.hexdigest()[:24]

@@ -1,0 +1,118 @@
+"""Reduce a user's tape to the one question that every device can answer, and read that answer.
+
+With shots, the question is the counts of all of the circuit's wires. Every measurement is then
+taken from those, and so means the same on each plugin.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import CountsMP, ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+from pl_bpsp._checks import quote
+from pl_bpsp.circuits.measuring import (
+    OF_SHOTS,
+    check_room_for_outcomes,
+    list_rotations,
+    name_measured_wires,
+    order_wires,
+    split_by_basis,
+    summarise_shots,
+)
+from pl_bpsp.devices.jobs import Answer, list_sizes
+from pl_bpsp.errors import InputError
+from pl_bpsp.records.samples import read_bit_strings
+
+_EXACT = ExpectationMP, VarianceMP, ProbabilityMP
+
+
+def build_preprocessing(wires: Wires | None, name: str, is_paid: bool) -> qml.CompilePipeline:
+    pipeline = qml.CompilePipeline()
+    pipeline.add_transform(_defer_measurements)
+    pipeline.add_transform(qml.devices.preprocess.validate_device_wires, wires, name=name)
+    pipeline.add_transform(name_measured_wires)
+    pipeline.add_transform(qml.transforms.broadcast_expand)
+    pipeline.add_transform(_admit_measurements, is_paid)
+    pipeline.add_transform(split_by_basis)
+    return pipeline
+
+
+@qml.transform
+def _defer_measurements(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    if any(isinstance(gate, qml.ops.MidMeasure) for gate in tape.operations):
+        return qml.defer_measurements(tape, allow_postselect=False)
+    return [tape], lambda results: results[0]
+
+
+@qml.transform
+def _admit_measurements(tape: QuantumScript, is_paid: bool) -> tuple[list[QuantumScript], Any]:
+    for measurement in tape.measurements:
+        if not isinstance(measurement, OF_SHOTS if tape.shots else _EXACT):
+            raise qml.exceptions.DeviceError(
+                "connect gives expectations, variances and probabilities, and with shots also "
+                f"samples and counts, but not {quote(measurement)}; use qml.set_shots, or the "
+                "device itself"
+            )
+        check_room_for_outcomes(measurement)
+    if is_paid and not tape.shots and len(tape.measurements) > 1:
+        return qml.transforms.split_non_commuting(tape)  # The vendor's job would split it anyway.
+    return [tape], lambda results: results[0]
+
+
+def ask_for(tape: QuantumScript, device_wires: Wires | None, is_estimated: bool) -> QuantumScript:
+    """Return the tape to send. With `is_estimated`, the vendor keeps the shots to itself."""
+    if not all(isinstance(value, float) for gate in tape.operations for value in gate.data):
+        (tape,), _ = qml.transforms.convert_to_numpy_parameters(tape)
+    if is_estimated:
+        _check_estimable(tape)
+    if is_estimated or not tape.shots:
+        return tape
+    with qml.QueuingManager.stop_recording():
+        counts = qml.counts(wires=_choose_columns(tape, device_wires))
+    return QuantumScript(
+        [*tape.operations, *list_rotations(tape)], [counts], tape.shots.total_shots
+    )
+
+
+def _check_estimable(tape: QuantumScript) -> None:
+    are_means = all(isinstance(m, ExpectationMP) and m.obs.pauli_rep for m in tape.measurements)
+    if not are_means or tape.shots.has_partitioned_shots:
+        raise InputError(
+            "with options of IBM's Estimator, such as resilience_level, a circuit can return only "
+            "expectations of Pauli terms, and takes no shot vector; leave those options out"
+        )
+
+
+def _choose_columns(tape: QuantumScript, device_wires: Wires | None) -> list[Hashable]:
+    """Order the tape's wires as it measures them all, or else by number, or as the device does."""
+    first = tape.measurements[0]
+    if first.obs is None and len(first.wires) == tape.num_wires:
+        return first.wires.tolist()
+    used = set(tape.wires)
+    if used == set(range(len(used))):
+        return list(range(len(used)))
+    return [wire for wire in device_wires or order_wires(tape) if wire in used]
+
+
+def read_answer(
+    tape: QuantumScript, question: QuantumScript, answer: Answer, rng: np.random.Generator
+) -> Any:
+    """Return a tape's results. Counts have no order, so `rng` gives the shots one."""
+    if isinstance(answer, list):
+        parts = np.split(np.array(answer), np.cumsum(list_sizes(tape))[:-1])
+        results = [
+            part if isinstance(measurement, ProbabilityMP) else part[0]
+            for measurement, part in zip(tape.measurements, parts, strict=True)
+        ]
+        return results[0] if len(results) == 1 else tuple(results)
+    (counts,), (first, *others) = question.measurements, tape.measurements
+    is_plain = isinstance(first, CountsMP) and first.obs is None and first.mv is None
+    is_as_sent = is_plain and first.wires == counts.wires and not first.all_outcomes
+    if is_as_sent and not others and not tape.shots.has_partitioned_shots:
+        return dict(answer)
+    shots = rng.permutation(np.repeat(np.arange(len(answer)), list(answer.values())))
+    return summarise_shots(tape, read_bit_strings(answer)[shots], counts.wires.tolist())

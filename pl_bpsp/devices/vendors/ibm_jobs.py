@@ -1,0 +1,157 @@
+"""Make a job's requests on a Qiskit backend: IBM's Sampler or Estimator, or another provider's."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from pl_bpsp.devices.jobs import Answer, Job, Status, as_answer
+from pl_bpsp.devices.vendors.vendor import Plugin
+
+if TYPE_CHECKING:
+    from pennylane.tape import QuantumScript
+    from qiskit import QuantumCircuit
+
+_SIMULATORS = "qiskit_aer", "qiskit.providers.basic_provider", "qiskit_ibm_runtime.fake_provider"
+
+
+def is_simulated(backend: object) -> bool:
+    origin = backend if isinstance(backend, str) else type(backend).__module__
+    bases = (kind.__module__ for kind in type(backend).__mro__)
+    return "fake" in origin.lower() or any(base.startswith(_SIMULATORS) for base in bases)
+
+
+class SamplerJob(Job):
+    """Takes the shots of compiled circuits from IBM, or from a simulator that stands for it."""
+
+    def __init__(self, device: Plugin) -> None:
+        self._device, self.is_local = device, is_simulated(device.backend)
+        self._own: Any = None
+
+    def prepare(self, circuits: Sequence[QuantumCircuit], tapes: Sequence[QuantumScript]) -> None:
+        from pennylane_qiskit import qiskit_device
+
+        self._primitive = self._build_primitive(qiskit_device.Sampler)
+        self._inputs: list[Any] = [
+            (circuit, None, tape.shots.total_shots)
+            for circuit, tape in zip(circuits, tapes, strict=True)
+        ]
+
+    def _build_primitive(self, kind: Any) -> Any:
+        primitive = kind(mode=self._device.session or self._device.backend)
+        primitive.options.update(**self._device._kwargs)
+        return primitive
+
+    def submit(self) -> str:
+        with _forbid_repeated_posts(self._device.service):
+            self._own = self._primitive.run(self._inputs)
+        return str(self._own.job_id())
+
+    def ask(self) -> Status:
+        if self.is_local:
+            return Status("done")  # Its result is waited for.
+        self._own = self._own or self._retrieve()
+        status = self._own.status() if self._own else "MISSING"
+        match getattr(status, "name", status):  # IBM gives text, and other providers a JobStatus.
+            case "DONE":
+                return Status("done")
+            case "CANCELLED":
+                return Status("cancelled")
+            case "ERROR":  # This includes a job that has run out of time.
+                return Status("failed", str(getattr(self._own, "error_message", lambda: "")()))
+            case "MISSING":
+                return Status("missing")
+        return Status("waiting")
+
+    def _retrieve(self) -> Any:
+        return self._device.service.job(self.id)
+
+    def download(self) -> Sequence[Any]:
+        return list(self._own.result() or ())
+
+    def read(self, found: Any, tape: QuantumScript) -> Answer:
+        return _reverse_keys(found.join_data().get_counts(), tape)
+
+    def cancel(self) -> None:
+        # A job that was asked to cancel calls itself cancelled, so `ask` must fetch it afresh.
+        own, self._own = self._own or self._retrieve(), None
+        own.cancel()
+
+
+class EstimatorJob(SamplerJob):
+    """Takes expectations from IBM, which mitigates their errors and keeps the shots."""
+
+    def prepare(self, circuits: Sequence[QuantumCircuit], tapes: Sequence[QuantumScript]) -> None:
+        from pennylane_qiskit import qiskit_device
+        from qiskit.quantum_info import SparsePauliOp
+
+        self._primitive, self._inputs = self._build_primitive(qiskit_device.Estimator), []
+        for circuit, tape, usage in zip(circuits, tapes, self.routed, strict=True):
+            qubits = dict(zip(tape.wires, usage.measured_qubits or (), strict=True))
+            observables = [
+                SparsePauliOp.from_sparse_list(
+                    [
+                        ("".join(word.values()), [qubits[wire] for wire in word], factor)
+                        for word, factor in measurement.obs.pauli_rep.items()
+                    ],
+                    circuit.num_qubits,
+                )
+                for measurement in tape.measurements
+            ]
+            unmeasured = circuit.remove_final_measurements(inplace=False)
+            self._inputs.append((unmeasured, observables, None, tape.shots.total_shots**-0.5))
+
+    def read(self, found: Any, tape: QuantumScript) -> Answer:
+        return as_answer(found.data.evs)
+
+
+class ProviderJob(SamplerJob):
+    """Takes shots from a backend that is not IBM's, whose job the Sampler would hide."""
+
+    def prepare(self, circuits: Sequence[QuantumCircuit], tapes: Sequence[QuantumScript]) -> None:
+        self._inputs, self._shots = list(circuits), tapes[0].shots.total_shots
+
+    def submit(self) -> str:
+        self._own = self._device.backend.run(self._inputs, shots=self._shots)
+        return str(self._own.job_id())
+
+    def _retrieve(self) -> Any:
+        retrieve = getattr(self._device.backend, "retrieve_job", None)
+        return retrieve and retrieve(self.id)
+
+    def download(self) -> Sequence[Any]:
+        counts = self._own.result().get_counts()
+        return counts if isinstance(counts, list) else [counts]
+
+    def read(self, found: Any, tape: QuantumScript) -> Answer:
+        return _reverse_keys(found, tape)
+
+    def cancel(self) -> None:
+        (self._own or self._retrieve()).cancel()
+
+
+def _reverse_keys(counts: Mapping[str, int], tape: QuantumScript) -> Answer:
+    """Put bit 0 first. A job of an older checkpoint may have measured more wires than the tape."""
+    ours, width = Counter[str](), len(tape.measurements[0].wires)
+    for bits, count in counts.items():
+        ours[bits[::-1][:width]] += int(count)
+    return dict(sorted(ours.items()))
+
+
+@contextmanager
+def _forbid_repeated_posts(service: Any) -> Iterator[None]:
+    """Keep IBM's client from repeating a submission after a server's error, which may pay twice.
+
+    The client has no setting for that, so its policy is exchanged for this one request.
+    """
+    session = getattr(getattr(service, "_active_api_client", None), "_session", None)
+    policies = {a: a.max_retries for a in session.adapters.values()} if session else {}
+    try:
+        for adapter, policy in policies.items():
+            adapter.max_retries = policy.new(status_forcelist=())
+        yield
+    finally:
+        for adapter, policy in policies.items():
+            adapter.max_retries = policy
