@@ -29,6 +29,7 @@ def test_a_senseless_argument_is_refused(name, cli):
     sound |= {"result": result, "method": bpsp.Greedy(), "methods": [bpsp.Greedy()], "n_models": 3}
     sound |= {"path": "plan.csv", "out": "log.jsonl", "items": [ANGLES], "function": len}
     sound |= {"samples": result.samples, "processor": bpsp.Processor(PAPER.n_models)}
+    sound |= {"device": "default.qubit"}
     if name.startswith(("qaoa", "infinite")):
         sound["angles"] = bpsp.Angles([0.1], [0.2])
     parameters = inspect.signature(FUNCTIONS[name]).parameters

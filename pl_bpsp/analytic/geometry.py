@@ -19,6 +19,7 @@ from pl_bpsp.analytic.deep.whole_state import list_basis_spins, simulate
 from pl_bpsp.analytic.layers import Layers, PauliTerms
 from pl_bpsp.analytic.one_layer.metric import MetricFormula
 from pl_bpsp.analytic.one_layer.pauli_terms import split_into_paulis
+from pl_bpsp.analytic.one_layer.products import weigh_by_start
 from pl_bpsp.analytic.one_layer.variance import VarianceFormula, tabulate_readings
 from pl_bpsp.analytic.planned_circuit import Coefficients, DeepCircuit, build_layers
 from pl_bpsp.analytic.xla import call_unfused, put_on_device
@@ -56,12 +57,22 @@ def find_variance(
 def evaluate_variance(formula: VarianceFormula, layers: Layers, coefficients: Array) -> Array:
     # Without the barrier, XLA spends seconds on folding the tables into its program.
     formula = jax.lax.optimization_barrier(formula)
-    return formula.evaluate(layers.theta[0], read_steps(layers), coefficients)
+    readings, start_z = read_factors(layers)
+    return formula.evaluate(layers.theta[0], readings, coefficients, start_z)
 
 
-def read_steps(layers: Layers) -> Array:
-    """Return the table of `tabulate_readings` for one layer."""
-    return tabulate_readings(call_unfused(split_into_paulis, layers, np.arange(1, 4))[:, :-1])
+def read_factors(layers: Layers, paulis: tuple[int, ...] = (1, 2, 3)) -> tuple[Array, Array | None]:
+    """Return the table of `tabulate_readings` for one layer, and each spin's ⟨Z⟩ at the start."""
+
+    def read(layers: Layers) -> tuple[Array, Array | None]:
+        parts = split_into_paulis(layers, np.array(paulis))[:, :-1]
+        if layers.start is None:
+            return parts, None
+        vectors = layers.start_vectors
+        return weigh_by_start(parts, jnp.tile(vectors, len(paulis))), vectors[2]
+
+    parts, start_z = call_unfused(read, layers)
+    return tabulate_readings(parts), start_z
 
 
 @jax.jit

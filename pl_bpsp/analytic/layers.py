@@ -2,28 +2,32 @@
 
 from typing import NamedTuple, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pl_bpsp.analytic.xla import call_unfused
+from pl_bpsp.ansatz.arrays import namespace
 from pl_bpsp.ansatz.gates import GateAngles
 from pl_bpsp.noise.pull_back import PAULI_MATRICES, PAULIS
 from pl_bpsp.noise.superoperators import as_complex, compose, superoperator
 from pl_bpsp.problem.adjacency import Indices
 
+_SMALL_SQUARE = 1e-5
+
 
 class Layers(NamedTuple):
-    """A circuit on |+…+⟩: p layers, each of ZZ rotations and then a *step* on every qubit.
+    """A product state and p layers, each of ZZ rotations and then a *step* on every qubit.
 
     Attributes:
         theta: Shape (p, m): the argument of each edge's ``IsingZZ``.
         steps: Unitaries of shape (p, n, 2, 2). With noise, they are superoperators of shape
             (p, n, 4, 4), which act on a qubit's flattened density matrix.
+        start: Each qubit's state, of shape (n, 2), or with noise (n, 4). None stands for |+⟩.
     """
 
     theta: Array
     steps: Array
+    start: Array | None = None
 
     @classmethod
     def of(cls, gates: GateAngles) -> Self:
@@ -37,6 +41,25 @@ class Layers(NamedTuple):
     @property
     def superoperators(self) -> Array:
         return self.steps if self.is_noisy else superoperator(self.steps)
+
+    @property
+    def start_states(self) -> Array:
+        """The start, with |+⟩ spelt out."""
+        xp, size = namespace(self.steps), self.steps.shape[-1]
+        plus = xp.full((self.steps.shape[1], size), size**-0.5, self.steps.dtype)
+        return plus if self.start is None else self.start
+
+    @property
+    def start_densities(self) -> Array:
+        """Each qubit's flattened density matrix at the start, of shape (n, 4)."""
+        states = self.start_states
+        return states if self.is_noisy else superoperator(states[:, :, None])[:, :, 0]
+
+    @property
+    def start_vectors(self) -> Array:
+        """Each qubit's Bloch vector at the start, of shape (3, n)."""
+        up, across, _, down = self.start_densities.T
+        return namespace(up).stack([2 * across.real, -2 * across.imag, (up - down).real])
 
 
 class PauliTerms(NamedTuple):
@@ -78,6 +101,25 @@ def unitaries(gates: GateAngles) -> Array:
 
 def _build_rotations(pauli: str, angles: Array) -> Array:
     halves = angles[..., None, None] / 2
-    cos, sin = call_unfused(lambda half: (jnp.cos(half), jnp.sin(half)), halves)
+    xp = namespace(angles)
+    cos, sin = call_unfused(lambda half: (xp.cos(half), xp.sin(half)), halves)
     identity, generator = as_complex(angles, PAULI_MATRICES[[0, PAULIS.index(pauli)]])
     return cos * identity - 1j * sin * generator
+
+
+def build_turns(vectors: Array) -> Array:
+    """Return exp(−i v·σ / 2) for each row v."""
+    xp = namespace(vectors)
+
+    def find_parts(vectors: Array) -> tuple[Array, Array]:
+        # The length of v has no derivative at 0, so there a series in its square takes over.
+        square = (vectors**2).sum(axis=1) / 4
+        is_small = square < _SMALL_SQUARE
+        half = xp.sqrt(xp.where(is_small, 1, square))
+        cos = xp.where(is_small, 1 - square / 2 + square**2 / 24, xp.cos(half))
+        sinc = xp.where(is_small, 1 - square / 6 + square**2 / 120, xp.sin(half) / half)
+        return cos, vectors * sinc[:, None] / 2
+
+    cos, sines = call_unfused(find_parts, vectors * 1.0)
+    x, y, z = sines.T
+    return xp.stack([cos - 1j * z, -y - 1j * x, y - 1j * x, cos + 1j * z], 1).reshape(-1, 2, 2)

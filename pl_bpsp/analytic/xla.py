@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from pl_bpsp.ansatz.arrays import interface_of
+
 _Outcome = TypeVar("_Outcome")
 
 
@@ -17,7 +19,7 @@ def call_unfused(function: Callable[..., _Outcome], *arguments: Any) -> _Outcome
     On a CPU, XLA fuses a producer into each of its consumers, sines included, and fuses across an
     `optimization_barrier` too. It does not fuse across a conditional that it cannot resolve.
     """
-    if jax.default_backend() != "cpu":
+    if interface_of(*jax.tree.leaves(arguments)) == "numpy" or jax.default_backend() != "cpu":
         return function(*arguments)
     return lax.cond(lax.optimization_barrier(jnp.array(True)), function, function, *arguments)
 

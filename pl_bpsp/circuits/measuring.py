@@ -1,6 +1,6 @@
 """Take every measurement of a tape from one set of shots, which measures each wire once."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,27 +18,54 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_bpsp._machine import check_memory
+from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.records.samples import Bits, count_bits
 
 OF_SHOTS = CountsMP, SampleMP, ProbabilityMP, ExpectationMP, VarianceMP
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
+_WIDEST_EIGENBASIS = 10
 
 
 def choose_letters(measurements: Iterable[MeasurementProcess]) -> dict[Hashable, str] | None:
     """Return the Pauli to measure on each wire, or None if no such choice serves them all."""
     letters: dict[Hashable, str] = {}
     for measurement in measurements:
-        observable = measurement.obs
-        words = (
-            [dict.fromkeys(measurement.wires, "Z")] if observable is None else observable.pauli_rep
-        )
-        # The probabilities of a sum come in the order of its eigenvectors.
-        if words is None or (isinstance(measurement, ProbabilityMP) and len(words) > 1):
+        if (own := _choose_own_letters(measurement)) is None or not _join_letters(letters, own):
             return None
-        for word in words:
-            if any(letters.setdefault(wire, letter) != letter for wire, letter in word.items()):
-                return None
     return letters
+
+
+def _choose_own_letters(measurement: MeasurementProcess) -> dict[Hashable, str] | None:
+    letters: dict[Hashable, str] = {}
+    words = () if measurement.obs is None else measurement.obs.pauli_rep
+    if words is None or not all(_join_letters(letters, word) for word in words):
+        return None
+    if measurement.obs is None or isinstance(measurement, ProbabilityMP):
+        letters = dict.fromkeys(measurement.wires, "Z") | letters
+    is_of_a_sum = isinstance(measurement, ProbabilityMP) and len(words) > 1
+    return None if is_of_a_sum and _order_outcomes(measurement, letters) is None else letters
+
+
+def _join_letters(letters: dict[Hashable, str], more: Mapping[Hashable, str]) -> bool:
+    return all(letters.setdefault(wire, letter) == letter for wire, letter in more.items())
+
+
+def _order_outcomes(measurement: ProbabilityMP, letters: dict[Hashable, str]) -> Indices | None:
+    """Return the bit string of each of a sum's eigenvectors, or None if they are no bit strings."""
+    if len(wires := measurement.wires) > _WIDEST_EIGENBASIS:
+        return None
+    with qml.QueuingManager.stop_recording():
+        theirs, ours = (
+            qml.matrix(QuantumScript([qml.Identity(wires), *gates]), wire_order=wires)
+            for gates in (measurement.diagonalizing_gates(), _rotate_letters(letters))
+        )
+    overlaps = np.abs(theirs @ ours.conj().T)
+    return overlaps.argmax(axis=1) if np.allclose(overlaps.max(axis=1), 1) else None
+
+
+def _rotate_letters(letters: dict[Hashable, str]) -> list[Operator]:
+    turned = (_PAULIS[letter](wire) for wire, letter in letters.items() if letter != "Z")
+    return [gate for pauli in turned for gate in pauli.diagonalizing_gates()]
 
 
 def order_wires(tape: QuantumScript) -> list[Hashable]:
@@ -77,8 +104,7 @@ def list_rotations(tape: QuantumScript) -> list[Operator]:
     with qml.QueuingManager.stop_recording():
         if (letters := choose_letters(tape.measurements)) is None:
             return list(tape.diagonalizing_gates)
-        turned = (_PAULIS[letter](wire) for wire, letter in letters.items() if letter != "Z")
-        return [gate for pauli in turned for gate in pauli.diagonalizing_gates()]
+        return _rotate_letters(letters)
 
 
 def summarise_shots(tape: QuantumScript, bits: NDArray[Any], wires: Sequence[Hashable]) -> Any:
@@ -109,6 +135,8 @@ def _summarise(measurement: MeasurementProcess, bits: Bits, columns: dict[Hashab
     counts = np.bincount(bits @ (1 << np.arange(n_wires)[::-1]), minlength=1 << n_wires)
     if is_counts:
         return {f"{key:0{n_wires}b}": count for key, count in enumerate(counts.tolist())}
+    if measurement.obs is not None and len(measurement.obs.pauli_rep) > 1:
+        counts = counts[_order_outcomes(measurement, _choose_own_letters(measurement) or {})]
     return counts / len(bits)
 
 

@@ -11,6 +11,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.files.contents import Document
 from pl_bpsp.files.grids import Grid
 from pl_bpsp.files.headers import names_cars
+from pl_bpsp.files.json_input import is_yaml
 from pl_bpsp.files.label_spelling import Reading
 from pl_bpsp.files.models import foreign, graphs, text_rows
 from pl_bpsp.files.models.conventions import Content, build_model
@@ -65,6 +66,8 @@ def from_text(
     try:
         cars = read_cars()
     except InputError as error:
+        if is_yaml(text, suffix):
+            raise
         if is_counted or (looks_like_edges and prefers_model) or text_rows.has_attributes(text):
             return read_graph()
         if looks_like_edges and not _is_nearly_a_line(text):

@@ -11,9 +11,9 @@ from pl_bpsp.ansatz.arrays import Tensor, interface_of, namespace
 
 def superoperator(matrices: Tensor) -> Tensor:
     """Return the matrix of ρ → K ρ K† for each matrix K."""
-    *stack, size, _ = matrices.shape
+    *stack, rows, columns = matrices.shape
     product = matrices[..., :, None, :, None] * matrices.conj()[..., None, :, None, :]
-    return product.reshape(*stack, size**2, size**2)
+    return product.reshape(*stack, rows**2, columns**2)
 
 
 def compose(first: Tensor, *later: Tensor) -> Tensor:

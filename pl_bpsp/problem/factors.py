@@ -50,18 +50,26 @@ class PairFactors(NamedTuple):
 class Factors:
     """Holds one graph's tree of partial products, and lists the nodes that a product needs.
 
+    Args:
+        n_spins: With `edges`, the graph.
+        edges: Shape (m, 2).
+        is_by_slot: Whether an edge gives each of its ends another factor. There is then a node for
+            each slot in place of each edge.
+
     Attributes:
-        leaves: Shape (blocks, 2^levels): the edge of each slot, and edge 0 as padding.
+        leaves: Shape (blocks, 2^levels): the node of each slot, and node 0 as padding.
         n_nodes: The number of nodes.
     """
 
-    def __init__(self, n_spins: int, edges: Indices) -> None:
+    def __init__(self, n_spins: int, edges: Indices, is_by_slot: bool = False) -> None:
         self._graph, self._n_edges = Adjacency(n_spins, edges), len(edges)
+        self._nodes = np.arange(edges.size) if is_by_slot else self._graph.edges
+        self._n_factors = edges.size if is_by_slot else len(edges)
         # Below a degree of 8, a tree would save no work.
         self._levels = max(0, int(self._graph.degrees.max(initial=0)).bit_length() - 3)
         block = 2**self._levels
-        self.leaves = np.pad(self._graph.edges, (0, -edges.size % block)).reshape(-1, block)
-        self.n_nodes = len(edges) + self.leaves.size - len(self.leaves)
+        self.leaves = np.pad(self._nodes, (0, -edges.size % block)).reshape(-1, block)
+        self.n_nodes = self._n_factors + self.leaves.size - len(self.leaves)
 
     @property
     def graph(self) -> Adjacency:
@@ -69,8 +77,8 @@ class Factors:
 
     def children(self) -> Indices:
         """Return the two nodes whose product each node of the tree is, of shape (nodes − m, 2)."""
-        lower = np.append(self.leaves, np.arange(self._n_edges, self.n_nodes))
-        return lower[: 2 * (self.n_nodes - self._n_edges)].reshape(-1, 2)
+        lower = np.append(self.leaves, np.arange(self._n_factors, self.n_nodes))
+        return lower[: 2 * (self.n_nodes - self._n_factors)].reshape(-1, 2)
 
     def of_spins(self, spins: Indices) -> Rows:
         """Return a row of nodes for each spin, which covers all of its edges."""
@@ -123,5 +131,5 @@ class Factors:
 
     def _locate(self, level: int, blocks: Indices) -> Indices:
         if level == 0:
-            return self._graph.edges[blocks]
-        return self._n_edges + self.leaves.size - (self.leaves.size >> level - 1) + blocks
+            return self._nodes[blocks]
+        return self._n_factors + self.leaves.size - (self.leaves.size >> level - 1) + blocks

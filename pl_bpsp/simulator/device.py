@@ -27,6 +27,7 @@ from pl_bpsp.circuits.measuring import name_measured_wires, split_by_basis
 from pl_bpsp.simulator.exact_measurements import check_exact_measurements, measure_exactly
 from pl_bpsp.simulator.refusals import explain_refusals, refuse
 from pl_bpsp.simulator.sampled_measurements import check_sampled_measurements, sample_tape
+from pl_bpsp.simulator.whole_operations import keep_whole
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 
@@ -35,11 +36,11 @@ _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 class ClosedFormDevice(Device):
     """Computes exact expectations after layers of ZZ rotations and one-qubit gates or channels.
 
-    It takes what the costs take: one layer on any graph, two on any line, and more where that is
-    affordable. It measures Pauli terms on one or two wires, and their sums. After one layer it also
-    gives the variance of such a sum, and any observable, probabilities or density matrix on up to
-    four wires. With shots it samples one layer, also under Pauli noise and readout error.
-    Anything else is refused with the reason.
+    It starts from any product state, and takes what the costs take: one layer on any graph, two on
+    any line, and more where that is affordable. It measures Pauli terms on one or two wires, and
+    their sums. After one layer it also gives the variance of such a sum, any observable,
+    probabilities or density matrix on up to four wires, and shots. A deeper circuit has all but
+    that variance on up to 20 wires. Anything else is refused with the reason.
 
     It computes its own derivatives: to any order, under JAX, Autograd and Torch. Inside ``jit`` it
     makes no callback to Python.
@@ -110,6 +111,7 @@ class ClosedFormDevice(Device):
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(name_measured_wires)
+        pipeline.add_transform(keep_whole)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(_admit_measurements)
         pipeline.add_transform(split_by_basis)

@@ -1,7 +1,7 @@
 """Evaluate a tape's measurements exactly, for the device ``bpsp.closedform``."""
 
 from collections.abc import Hashable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from jax import Array
-from jax.typing import ArrayLike
 from pennylane.measurements import (
     DensityMatrixMP,
     ExpectationMP,
@@ -23,15 +22,18 @@ from pennylane.tape import QuantumScript
 from pl_bpsp._checks import quote
 from pl_bpsp._device_names import CLOSED_FORM
 from pl_bpsp.analytic.choice import Approximation
-from pl_bpsp.analytic.contraction import Contraction, contraction, expectations
-from pl_bpsp.analytic.geometry import evaluate_variance, read_steps
+from pl_bpsp.analytic.contraction import Contraction, contraction, expectations, fits_whole_state
+from pl_bpsp.analytic.deep.whole_state import WholeState
+from pl_bpsp.analytic.geometry import evaluate_variance, read_factors
 from pl_bpsp.analytic.layers import Layers, PauliTerms
 from pl_bpsp.analytic.one_layer.products import MOST_FACTORS, ProductFormula
 from pl_bpsp.analytic.one_layer.variance import VarianceFormula, number_readings
 from pl_bpsp.analytic.xla import put_on_device
 from pl_bpsp.circuits.hamiltonian import Word, is_pauli_expectation, pauli_terms
 from pl_bpsp.errors import UnaffordableError
+from pl_bpsp.noise.operations import stack_numbers
 from pl_bpsp.noise.pull_back import PAULI_MATRICES, PAULIS
+from pl_bpsp.noise.superoperators import as_complex
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.simulator.refusals import refuse
 from pl_bpsp.simulator.tape_reader import Layering
@@ -58,7 +60,10 @@ class _Circuit:
     def __init__(self, tape: QuantumScript, approximation: Approximation) -> None:
         layering = Layering(tape.operations, tape.wires.tolist())
         self._qubits, self._approximation = layering.qubits, approximation
-        self._edges, self._layers = layering.layers()
+        self._edges, layers = layering.layers()
+        real = jnp.result_type(layers.theta, layers.steps.real, float)
+        theta = jnp.asarray(layers.theta, real)
+        self._layers = jax.tree.map(partial(as_complex, theta), layers)._replace(theta=theta)
 
     def measure(self, measurement: MeasurementProcess) -> Array:
         if is_pauli_expectation(measurement):
@@ -89,14 +94,14 @@ class _Circuit:
         sums = [pauli_terms(measurement, CLOSED_FORM) for measurement in measurements]
         terms = [term for terms in sums for term in terms]
         values = self._evaluate_words([word for _, word in terms])
-        weighted = values * jnp.asarray(_stack([c for c, _ in terms]), values.dtype)
+        weighted = values * jnp.asarray(stack_numbers([c for c, _ in terms]), values.dtype)
         if len(sums) == 1:
             return weighted.sum(keepdims=True)
         owners = np.repeat(np.arange(len(sums)), [len(terms) for terms in sums])
         return jax.ops.segment_sum(weighted, owners, len(sums))
 
     def _find_variance(self, terms: list[tuple[Any, Word]]) -> Array:
-        coefficients = jnp.asarray(_stack([c for c, _ in terms]), self._layers.theta.dtype)
+        coefficients = jnp.asarray(stack_numbers([c for c, _ in terms]), self._layers.theta.dtype)
         if not terms:
             return coefficients.sum()
         tables = _as_keys(self._edges, *self._tabulate([word for _, word in terms], 2))
@@ -115,11 +120,13 @@ class _Circuit:
     def _evaluate_words(self, words: list[Word]) -> Array:
         n_qubits, layers = len(self._qubits), self._layers
         width, depth = max(map(len, words), default=0), len(layers.theta)
-        if width > (MOST_FACTORS if depth == 1 else 2):
+        if width > (
+            MOST_FACTORS if depth == 1 or fits_whole_state(n_qubits, layers.is_noisy) else 2
+        ):
             widest = max(words, key=len)
             refuse(
                 f"it cannot measure the term on the wires {list(widest)}, since the "
-                f"most are {MOST_FACTORS} after one layer, and 2 after more"
+                f"most are {MOST_FACTORS} after one layer or on a small circuit, and else 2"
             )
         spins, paulis = self._tabulate(words, max(width, 2))
         measured = np.flatnonzero(spins[:, 0] < n_qubits)
@@ -127,8 +134,11 @@ class _Circuit:
         if not len(measured):
             return values
         tables = _as_keys(self._edges, spins[measured], paulis[measured])
-        if width > 2:
-            found = _expect_products(_plan_products(n_qubits, *tables, width), layers)
+        if depth == 1 and (width > 2 or layers.start is not None):
+            found = _expect_products(*_plan_products(n_qubits, *tables, max(width, 2)), layers)
+        elif width > 2:
+            terms = PauliTerms(spins[measured], paulis[measured])
+            found = expectations(WholeState.of(n_qubits, self._edges, terms), layers)
         else:
             settings = depth, layers.is_noisy, self._approximation
             found = expectations(_plan_pairs(n_qubits, *tables, *settings), layers)
@@ -152,11 +162,6 @@ def _find_probabilities(density: Array, measurement: ProbabilityMP, wires: list[
     shares = jnp.diagonal(density).real
     # Rounding may take a share below 0. Lifting it must leave its derivatives alone.
     return shares - jax.lax.stop_gradient(jnp.minimum(shares, 0))
-
-
-def _stack(numbers: list[Any]) -> ArrayLike:
-    # JAX stacks thousands of scalars one by one, so leave plain numbers to NumPy.
-    return (jnp if any(isinstance(number, jax.Array) for number in numbers) else np).array(numbers)
 
 
 # Plans are cached by the bytes of their tables, as an optimiser only changes the angles.
@@ -188,10 +193,13 @@ def _plan_pairs(
 @lru_cache(maxsize=4)
 def _plan_products(
     n_qubits: int, edges: bytes, spins: bytes, paulis: bytes, width: int
-) -> ProductFormula:
-    on = _read_key(spins, width)
-    factors = number_readings(n_qubits, on, _read_key(paulis, width))
-    return put_on_device(ProductFormula.of(n_qubits, _read_key(edges), on, factors))
+) -> tuple[ProductFormula, tuple[int, ...]]:
+    """Return the formula, and the Paulis whose readings it numbers."""
+    on, letters = _read_key(spins, width), _read_key(paulis, width)
+    used = np.unique(letters[letters > 0])
+    factors = number_readings(n_qubits, on, np.searchsorted(used, letters, "right"))
+    formula = ProductFormula.of(n_qubits, _read_key(edges), on, factors)
+    return put_on_device(formula), tuple(used.tolist())
 
 
 @lru_cache(maxsize=2)
@@ -202,9 +210,12 @@ def _plan_variance(n_qubits: int, *tables: bytes) -> VarianceFormula:
         refuse(str(error))
 
 
-@jax.jit
-def _expect_products(formula: ProductFormula, layers: Layers) -> Array:
-    return formula.expect(layers.theta[0], read_steps(layers))
+@partial(jax.jit, static_argnums=1)
+def _expect_products(formula: ProductFormula, paulis: tuple[int, ...], layers: Layers) -> Array:
+    # Without the barrier, XLA spends seconds on folding the tables into its program.
+    return jax.lax.optimization_barrier(formula).expect(
+        layers.theta[0], *read_factors(layers, paulis)
+    )
 
 
 def check_measured_width(n_wires: int) -> None:

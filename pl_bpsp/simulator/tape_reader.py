@@ -1,117 +1,160 @@
-"""Read a tape as layers of ZZ rotations and single-qubit operations, or say why it is not."""
+"""Read a tape as a product state and layers of ZZ rotations and steps, or say why it is not."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
-import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from pl_bpsp.analytic.layers import Layers, unitaries
-from pl_bpsp.analytic.one_layer.formula import spread_over_spins
-from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.analytic.layers import Layers, build_turns, unitaries
+from pl_bpsp.analytic.one_layer.formula import append_row, spread_over_spins
+from pl_bpsp.ansatz.arrays import Tensor, namespace
 from pl_bpsp.circuits.rewriting import DIAGONAL, respell_gates
 from pl_bpsp.circuits.templates import PaintShopLayers
-from pl_bpsp.noise.operations import append_operations, is_step
-from pl_bpsp.noise.superoperators import as_complex
+from pl_bpsp.noise.operations import batch_operations, is_step, stack_numbers
+from pl_bpsp.noise.superoperators import compose, superoperator
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.simulator.refusals import refuse
+from pl_bpsp.simulator.whole_operations import Turns, ZZLayer, rewrite_whole
 
 _COMMUTING_WITH_ZZ = {*DIAGONAL, "PhaseFlip", "PhaseDamping"}
+_HADAMARD = qml.Hadamard.compute_matrix()
 
 
 class Layering:
-    """Sorts gates into layers, each as early as possible. Qubits are numbered as in `wires`."""
+    """Sorts gates into stages, each as early as possible. Qubits are numbered as in `wires`.
 
-    def __init__(self, operations: list[Operator], wires: list[Hashable]) -> None:
+    Stage 0 is all that happens to a qubit before its first ZZ gate, and stage k is the k-th layer.
+    Angles stay in NumPy unless they are JAX's.
+    """
+
+    def __init__(self, operations: Sequence[Operator], wires: list[Hashable]) -> None:
         self.qubits = {wire: qubit for qubit, wire in enumerate(wires)}
-        self._is_fresh = np.ones(len(wires), bool)
-        self._layer = np.zeros(len(wires), int)
-        self._has_left_layer = np.zeros(len(wires), bool)  # Its next ZZ belongs to a later one.
-        self._zz_places: list[tuple[int, int, int]] = []
-        self._thetas: list[Tensor] = []
-        self._templates: list[tuple[Indices, PaintShopLayers]] = []
-        self._singles: dict[tuple[int, int], list[Operator]] = defaultdict(list)
+        self._stages = np.zeros(len(wires), int)
+        self._has_left = np.ones(len(wires), bool)  # Its next ZZ gate belongs to a later stage.
+        self._is_fresh, self._is_plus = np.ones(len(wires), bool), np.zeros(len(wires), bool)
+        # Gates come in arrays, each with its stages and qubits, or singly until they are stacked.
+        self._zz_arrays: list[tuple[Indices, Indices, Tensor]] = []
+        self._step_arrays: list[tuple[Indices, Indices, Tensor]] = []
+        self._zz_gates: list[tuple[tuple[int, ...], Tensor]] = []
+        self._step_gates: dict[tuple[int, int], list[Operator]] = defaultdict(list)
         with qml.QueuingManager.stop_recording():
-            for operation in respell_gates(operations):
+            for operation in _respell(operations):
                 self._read(operation, operation.name)
-            self._start_at_zero(np.flatnonzero(self._is_fresh).tolist())
+            self._stack_step_gates()
+        self._build_turns()
 
     def _read(self, operation: Operator, name: str) -> None:
         qubits = [self.qubits[wire] for wire in operation.wires]
-        if isinstance(operation, PaintShopLayers) and self._is_fresh[qubits].all():
-            self._templates.append((np.array(qubits), operation))
-            self._is_fresh[qubits], self._has_left_layer[qubits] = False, True
-            self._layer[qubits] = operation.depth - 1
-        elif operation.name == "Hadamard" and self._is_fresh[qubits[0]]:
-            self._is_fresh[qubits[0]] = False
-        elif operation.name == "IsingZZ":
-            self._start_at_zero(qubits)
-            layer = max(self._layer[qubit] + self._has_left_layer[qubit] for qubit in qubits)
-            self._layer[qubits], self._has_left_layer[qubits] = layer, False
-            self._zz_places.append((layer, min(qubits), max(qubits)))
-            self._thetas.append(operation.data[0])
-        elif is_step(operation):
-            self._start_at_zero(qubits)
-            self._add_single(qubits[0], operation)
+        if operation.name == "IsingZZ":
+            stage = max(self._stages[qubit] + self._has_left[qubit] for qubit in qubits)
+            self._stages[qubits], self._has_left[qubits] = stage, False
+            self._zz_gates.append(((stage, *qubits), operation.data[0]))
+        elif isinstance(operation, ZZLayer):
+            pairs = [[self.qubits[w] for w in pair] for pair in operation.hyperparameters["pairs"]]
+            self._add_zz(np.array(pairs), operation.data[0])
+        elif isinstance(operation, Turns):
+            is_diagonal = np.array(operation.hyperparameters["is_diagonal"])
+            self._add_steps(np.array(qubits), operation.data[0], is_diagonal)
+        elif isinstance(operation, PaintShopLayers):
+            self._add_template(np.array(qubits), operation)
+        elif operation.name == "Hadamard" or is_step(operation):
+            self._note_steps(
+                qubits[0], operation.name in _COMMUTING_WITH_ZZ, operation.name == "Hadamard"
+            )
+            self._step_gates[self._stages[qubits[0]], qubits[0]].append(operation)
         elif operation.has_decomposition and not isinstance(operation, qml.CNOT):
-            for part in respell_gates(operation.decomposition()):
+            for part in _respell(operation.decomposition()):
                 self._read(part, name)
         else:
             reason = f"it cannot run {name} on wires {operation.wires.tolist()[:8]}"
             refuse(reason, is_noisy=isinstance(operation, Channel))
 
-    def _start_at_zero(self, qubits: list[int]) -> None:
-        """Put untouched qubits in |0⟩ by a Hadamard, because `Layers` starts from |+⟩."""
-        for qubit in qubits:
-            if self._is_fresh[qubit]:
-                self._is_fresh[qubit] = False
-                self._add_single(qubit, qml.Hadamard(0))
-
-    def _add_single(self, qubit: int, operation: Operator) -> None:
-        self._singles[self._layer[qubit], qubit].append(operation)
-        self._has_left_layer[qubit] |= operation.name not in _COMMUTING_WITH_ZZ
-
-    def read_one_layer(self) -> tuple[Indices, Tensor, dict[int, list[Operator]]]:
-        """Return the edges, their angles in NumPy, and each qubit's operations after them."""
-        assert not self._templates
-        if depth := self._layer.max(initial=0):
-            refuse(
-                f"it samples one layer, and this circuit has {depth + 1} (a wire's layer starts "
-                "with its first Hadamard, and ends with its first other gate or noise channel that "
-                "is not diagonal, so noise among the ZZ gates makes more layers)"
+    def _add_template(self, qubits: Indices, template: PaintShopLayers) -> None:
+        gates, model = template.gate_angles(), template.model
+        if gates.rz is not None:
+            gates = gates._replace(
+                rz=spread_over_spins(gates.rz.T, model.field_spins, model.n_spins).T
             )
-        _, u, v = np.array(self._zz_places, int).reshape(-1, 3).T
-        keys, edge = np.unique(u * len(self.qubits) + v, return_inverse=True)
-        theta = np.bincount(edge, np.array(self._thetas, float), len(keys))
-        edges = np.column_stack(np.divmod(keys, len(self.qubits)))
-        singles = {qubit: operations for (_, qubit), operations in self._singles.items()}
-        return edges[theta != 0], theta[theta != 0], singles
+        self._add_steps(qubits, np.tile(_HADAMARD, (len(qubits), 1, 1)), False, is_hadamard=True)
+        for angles, steps in zip(gates.zz, unitaries(gates), strict=True):
+            self._add_zz(qubits[model.edges], angles)
+            self._stages[qubits] = np.maximum(self._stages[qubits], 1)  # A lone spin too.
+            self._add_steps(qubits, steps, False)
+
+    def _add_zz(self, pairs: Indices, angles: Tensor) -> None:
+        stages = (self._stages + self._has_left)[pairs].max(axis=1)
+        np.maximum.at(self._stages, pairs, stages[:, None])
+        self._has_left[pairs] = False
+        self._zz_arrays.append((stages, pairs, angles))
+
+    def _add_steps(
+        self, qubits: Indices, matrices: Tensor, is_diagonal: Tensor, is_hadamard: bool = False
+    ) -> None:
+        """Add a matrix, or the vector of a turn, on each of some qubits."""
+        self._stack_step_gates()
+        self._note_steps(qubits, is_diagonal, is_hadamard)
+        self._step_arrays.append((self._stages[qubits], qubits, matrices))
+
+    def _note_steps(self, qubits: Indices | int, is_diagonal: Tensor, is_hadamard: bool) -> None:
+        is_past_start = self._stages[qubits] > 0
+        becomes_plus = self._is_fresh[qubits] & is_hadamard
+        self._is_plus[qubits] = np.where(is_past_start, self._is_plus[qubits], becomes_plus)
+        self._is_fresh[qubits] = False
+        self._has_left[qubits] |= np.logical_not(is_diagonal)
+
+    def _stack_step_gates(self) -> None:
+        self._step_arrays += [(*at, own) for at, own in batch_operations(self._step_gates)]
+        self._step_gates.clear()
+
+    def _build_turns(self) -> None:
+        """Make all vectors of `Turns` into matrices at once, which JAX compiles sooner."""
+        arrays = self._step_arrays
+        if places := [place for place, (*_, own) in enumerate(arrays) if own.ndim == 2]:
+            vectors = [arrays[place][2] for place in places]
+            xp, ends = namespace(*vectors), np.cumsum([*map(len, vectors)])[:-1]
+            built = xp.split(build_turns(xp.concatenate(vectors)), ends)
+            for place, matrices in zip(places, built, strict=True):
+                arrays[place] = *arrays[place][:2], matrices
 
     def layers(self) -> tuple[Indices, Layers]:
         """Return the distinct edges, and the circuit on them as `Layers`."""
-        depth, n_qubits = self._layer.max(initial=0) + 1, len(self.qubits)
-        places = [np.array(self._zz_places, int).reshape(-1, 3)]
-        thetas = [jnp.array(self._thetas) * 1.0] if self._thetas else []
-        for qubits, template in self._templates:
-            pairs = np.sort(qubits[template.model.edges], axis=1)
-            places += [np.insert(pairs, 0, layer, axis=1) for layer in range(template.depth)]
-            thetas.append(jnp.ravel(template.gate_angles().zz))
-        layer, u, v = np.concatenate(places).T
+        depth = self._stages.max(initial=1)
+        size = max((matrices.shape[-1] for *_, matrices in self._step_arrays), default=2)
+        edges, theta = self._sum_angles(depth)
+        steps = [self._compose_stage(stage, size) for stage in range(1, depth + 1)]
+        start = None if self._is_plus.all() else self._compose_stage(0, size)[:, :, 0]
+        return edges, Layers(theta, namespace(*steps).stack(steps), start)
+
+    def _sum_angles(self, depth: int) -> tuple[Indices, Tensor]:
+        places = np.array([place for place, _ in self._zz_gates], int).reshape(-1, 3)
+        singly = places[:, 0], places[:, 1:], stack_numbers([angle for _, angle in self._zz_gates])
+        stages, pairs, angles = zip(singly, *self._zz_arrays, strict=True)
+        n_qubits, (u, v) = len(self.qubits), np.sort(np.concatenate(pairs), axis=1).T
         keys, edge = np.unique(u * n_qubits + v, return_inverse=True)
-        given = jnp.concatenate(thetas) if thetas else jnp.zeros(0)
-        theta = jnp.zeros((depth, len(keys)), given.dtype).at[layer, edge].add(given)
+        xp, slots = namespace(*angles), (np.concatenate(stages) - 1) * len(keys) + edge
+        given = xp.concatenate([own for own in angles if len(own)] or angles) * 1.0
+        if xp is np:
+            theta = np.bincount(slots, given, depth * len(keys))
+        else:
+            theta = xp.zeros(depth * len(keys), given.dtype).at[slots].add(given)
+        return np.column_stack(np.divmod(keys, n_qubits)), theta.reshape(depth, len(keys))
 
-        steps = jnp.tile(as_complex(theta, np.eye(2)), (depth, n_qubits, 1, 1))
-        for qubits, template in self._templates:
-            steps = steps.at[: template.depth, qubits].set(as_complex(theta, _read_steps(template)))
-        edges = np.column_stack(np.divmod(keys, n_qubits))
-        return edges, Layers(theta, append_operations(steps, self._singles))
+    def _compose_stage(self, stage: int, size: int) -> Tensor:
+        """Multiply each qubit's matrices of one stage, as superoperators if `size` is 4."""
+        n_qubits, factors = len(self.qubits), []
+        for stages, qubits, matrices in self._step_arrays:
+            if not len(chosen := np.flatnonzero(stages == stage)):
+                continue
+            matrices = matrices if matrices.shape[-1] == size else superoperator(matrices)
+            rows = np.full(n_qubits, len(qubits))
+            rows[qubits[chosen]] = chosen
+            if len(qubits) != n_qubits or (rows != np.arange(n_qubits)).any():
+                matrices = append_row(matrices, np.eye(size))[rows]
+            factors.append(matrices)
+        return compose(*factors or [np.tile(np.eye(size), (n_qubits, 1, 1))]) + 0j
 
 
-def _read_steps(template: PaintShopLayers) -> Tensor:
-    gates, model = template.gate_angles(), template.model
-    if gates.rz is not None:
-        gates = gates._replace(rz=spread_over_spins(gates.rz.T, model.field_spins, model.n_spins).T)
-    return unitaries(gates)
+def _respell(operations: Sequence[Operator]) -> list[Operator]:
+    return respell_gates(rewrite_whole(operations))

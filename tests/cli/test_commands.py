@@ -43,7 +43,7 @@ def test_every_field_is_a_flag():
         for field in fields(kind)
         if not field.name.startswith("_")
     }
-    assert names - set(FLAGS) == {"start", "callback", "device_options", "method"}
+    assert names - set(FLAGS) == {"callback", "device_options", "method"}
 
 
 def test_flags_reach_the_method_and_its_training(cli):

@@ -61,8 +61,8 @@ def test_pauli_noise_readout_error_and_other_bases():
     ours, exact = sampled(), qml.QNode(circuit, qml.device("default.mixed", wires=3))()
     assert_drawn_from(ours[0], exact[0], 40_000)
     np.testing.assert_allclose(ours[1:], exact[1:], atol=0.03)
-    with pytest.raises(qml.exceptions.DeviceError, match="not AmplitudeDamping"):
-        sampled(qml.AmplitudeDamping)
+    exact = qml.QNode(circuit, qml.device("default.mixed", wires=3))(qml.AmplitudeDamping)
+    assert_drawn_from(sampled(qml.AmplitudeDamping)[0], exact[0], 40_000)
 
 
 @pytest.mark.parametrize("kind", ["qaoa", "random", "half-trained", "trained"])
@@ -99,7 +99,9 @@ def test_a_seed_fixes_every_kind_of_result():
 def test_shots_that_are_off_are_announced(monkeypatch):
     run_program = sampler._run_program
     monkeypatch.setattr(
-        sampler, "_run_program", lambda p, theta, *rest: run_program(p, theta / 2, *rest)
+        sampler,
+        "_run_program",
+        lambda p, s, *rest: run_program(p, s._replace(theta=s.theta / 2), *rest),
     )
     with pytest.warns(bpsp.BPSPWarning, match="approximate shots are off.*by up to 0"):
         bpsp.solve(bpsp.Instance.random(60, seed=0), bpsp.QAOA(**TREE), seed=0)

@@ -68,7 +68,7 @@ def test_methods_are_frozen_and_know_their_fields(kind):
     ("build", "message"),
     [
         (lambda: bpsp.XQAOA(mixer="z"), "mixer must be one of"),
-        (lambda: bpsp.XQAOA(restarts=0), "restarts must be a whole number of at least 1, not 0"),
+        (lambda: bpsp.XQAOA(restarts=0), "restarts must be a whole number from 1 to .*, not 0"),
         (lambda: bpsp.XQAOA(restarts=True), "restarts"),
         (lambda: bpsp.XQAOA(training="lbfgs"), "training must be"),
         (lambda: bpsp.XQAOA(depth=2, training=bpsp.Annealed()), "depth 1 only"),

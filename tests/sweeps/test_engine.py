@@ -239,8 +239,8 @@ def test_a_task_that_kills_its_workers_fails_alone(log):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format": 3, "task": "a"}\n', "upgrade"),
-        ('{"format":3,"ta', "upgrade"),
+        ('{"format": 4, "task": "a"}\n', "upgrade"),
+        ('{"format":4,"ta', "upgrade"),
         ("my notes", "not a sweep's row"),
         ('{"a": 1}\n', "not written by pl_bpsp"),
     ],

@@ -105,7 +105,11 @@ class Messages(NamedTuple):
         steps = call_unfused(lambda layers: layers.superoperators, layers)
         spectra = call_unfused(_compute_spectra, layers.theta)
         trace = as_complex(steps, READINGS[0])
-        weights = jnp.full((steps.shape[1], 4), 0.5, steps.dtype)
+        weights = (
+            jnp.full((steps.shape[1], 4), 0.5, steps.dtype)
+            if layers.start is None
+            else layers.start_densities
+        )
         incoming = jnp.zeros((0, 1), steps.dtype)
         for layer, level in enumerate(self.levels):
             if layer:

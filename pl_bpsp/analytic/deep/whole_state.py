@@ -1,5 +1,6 @@
 """Evaluate Pauli terms on the state vector or the density matrix of all qubits."""
 
+from functools import reduce
 from typing import NamedTuple, Self
 
 import jax
@@ -46,7 +47,7 @@ class WholeState(NamedTuple):
             return jnp.sum(jnp.where(is_odd, -entries, entries))
 
         sums = lax.map(expectation, (self.flips, self.signs))
-        return (sums * jnp.array([1, 1j, -1], sums.dtype)[self.ys]).real
+        return (sums * jnp.array([1, 1j, -1, -1j], sums.dtype)[self.ys % 4]).real
 
 
 def list_basis_spins(n_spins: int) -> Array:
@@ -67,8 +68,8 @@ def simulate(edges: Indices, layers: Layers) -> Array:
             return lax.scan(_apply_channel, phased, own.steps)[0], None
         return lax.scan(_apply_unitary, state * phases, own.steps)[0], None
 
-    plus = jnp.full(len(z), 2 ** (-n_spins / 2), layers.steps.dtype)
-    return lax.scan(layer, jnp.outer(plus, plus) if layers.is_noisy else plus, layers)[0]
+    factors = layers.start_states.reshape(n_spins, 2, 2) if layers.is_noisy else layers.start_states
+    return lax.scan(layer, reduce(jnp.kron, factors), layers._replace(start=None))[0]
 
 
 # A step acts on the first qubit and moves it to the end, so that one compiled step serves them all.

@@ -79,7 +79,7 @@ def tree_nodes(leaves: Indices, factors: Tensor) -> Tensor:
     return namespace(factors).concatenate([factors, *levels[1:]])
 
 
-def append_row(values: Tensor, constant: float) -> Tensor:
+def append_row(values: Tensor, constant: Tensor) -> Tensor:
     xp = namespace(values)
     return xp.concatenate([values, xp.full((1, *values.shape[1:]), constant, values.dtype)])
 

@@ -6,8 +6,12 @@ states that differ in that spin, by d = ±1, and its w and Z those with d = 0. W
 
     Σ_d  Π_{u flipped} (x_u + i d_u y_u) / 2  ·  Π_{v not flipped} (w_v cos φ_v − i z_v sin φ_v)
 
-The second product runs over all other qubits too, with w = 1 and z = 0. This module is that
-formula's home. `formula.py` has its case of two Paulis, and a test holds the two equal.
+That is for qubits that start in |+⟩. Any other product state, with the Bloch vector (a, b, c) on a
+qubit, only changes that qubit's factor: w to w + c z, z to z + c w, and x + i y to
+(x + i y)(a − i b). The second product runs over all other qubits too, whose factor is the identity.
+
+This module is that formula's home. `formula.py` has its case of two Paulis on |+⟩, tuned for the
+costs, and a test holds the two equal.
 """
 
 import math
@@ -24,7 +28,7 @@ from pl_bpsp.problem.adjacency import Adjacency, Indices
 from pl_bpsp.problem.factors import Factors
 
 MOST_FACTORS = 4
-_NUMBERS_IN_A_CHUNK = 2**16
+_NUMBERS_IN_A_CHUNK = 2**17
 
 
 class _Chunk(NamedTuple):
@@ -35,24 +39,28 @@ class _Chunk(NamedTuple):
         members: Shape (k, ·): its row in `ProductFormula.private`.
         inner: Shape (k, k, ·): the edges among the spins.
         shared: Shape (k, s, ·): the edges to other spins that are next to two or more of them.
+        outsiders: Shape (s, ·): those other spins.
     """
 
     factors: Indices
     members: Indices
     inner: Indices
     shared: Indices
+    outsiders: Indices
 
 
 class ProductFormula(NamedTuple):
     """The tables for a list of products.
 
     Attributes:
+        slots: Shape (2, 2m): the edge of each slot, and the spin at its far end.
         leaves: Those of the graph's `Factors`.
         private: For each factor, its spin's edges that no other factor of the product feels.
         groups: Products of one shape, with a first axis of chunks.
         order: Where each product is among those of all the groups.
     """
 
+    slots: Indices
     leaves: Indices
     private: RowProducts
     groups: tuple[_Chunk, ...]
@@ -61,7 +69,7 @@ class ProductFormula(NamedTuple):
     @classmethod
     def of(cls, n_spins: int, edges: Indices, spins: Indices, factors: Indices) -> Self:
         """Plan products of `factors` on different `spins`. A row is filled up with the spin n."""
-        tree = Factors(n_spins + 1, edges)
+        tree = Factors(n_spins + 1, edges, is_by_slot=True)
         graph, (n_products, width) = tree.graph, spins.shape
         real_first = np.argsort(spins == n_spins, axis=1, kind="stable")
         spins, factors = (np.take_along_axis(a, real_first, 1) for a in (spins, factors))
@@ -79,28 +87,51 @@ class ProductFormula(NamedTuple):
         n_shared = np.bincount(owners, minlength=n_products)
         rank = np.arange(len(owners)) - np.searchsorted(owners, owners)
         shapes = 4 ** np.ceil(np.log2(np.maximum(n_shared, 2)) / 2).astype(int) * (n_shared > 0)
+        if width == 2:  # Each group is compiled by itself, and pairs are cheap to pad.
+            shapes = np.maximum(shapes, 4)
         shapes = shapes * (width + 1) + sizes
         groups, order, done = [], np.zeros(n_products, np.int32), 0
         for shape in np.unique(shapes):
             chosen, k = np.flatnonzero(shapes == shape), shape % (width + 1)
             shared = np.full((len(chosen), k, n_shared[chosen].max()), -1, np.int32)
             own = shapes[owners] == shape
-            shared[np.searchsorted(chosen, owners[own]), :, rank[own]] = outer[own, :k]
+            beyond, row = np.zeros_like(shared[:, 0]), np.searchsorted(chosen, owners[own])
+            shared[row, :, rank[own]], beyond[row, rank[own]] = outer[own, :k], outsiders[own]
             tables = factors[chosen, :k], members[chosen, :k], edge_of[inner[chosen, :k, :k]]
-            groups.append(_cut_into_chunks(_Chunk(*tables, edge_of[shared])))
+            groups.append(_cut_into_chunks(_Chunk(*tables, edge_of[shared], beyond)))
             order[chosen] = done + np.arange(len(chosen))
             done += groups[-1].factors.size // k
-        return cls(tree.leaves, RowProducts.of(rows, tree.n_nodes), tuple(groups), order)
+        slots = np.array([graph.edges, graph.neighbours], np.int32)
+        return cls(slots, tree.leaves, RowProducts.of(rows, tree.n_nodes), tuple(groups), order)
 
-    def expect(self, theta: Tensor, observables: Tensor) -> Tensor:
-        """Return each product's expectation. `observables` has the rows w, x, y and z."""
+    def expect(self, theta: Tensor, observables: Tensor, start_z: Tensor = None) -> Tensor:
+        """Return each product's expectation.
+
+        Args:
+            theta: The angle of each edge.
+            observables: The rows w, x, y and z, after `weigh_by_start` unless the start is |+⟩.
+            start_z: Each spin's ⟨Z⟩ at the start. None stands for zeros, and takes less time.
+        """
         xp = namespace(theta, observables)
         if not self.groups:
             return xp.zeros(0, theta.dtype)
-        private = self.private.multiply(tree_nodes(self.leaves, xp.cos(theta)))
-        evaluate = partial(_evaluate, append_row(xp.exp(1j * theta), 1), private, observables)
+        phases, (edges, neighbours) = xp.exp(1j * theta), self.slots
+        unmeasured = _leave_unmeasured(phases[edges], start_z, neighbours)
+        private = self.private.multiply(tree_nodes(self.leaves, unmeasured))
+        evaluate = partial(_evaluate, append_row(phases, 1), private, observables, start_z)
         loop = _loop_in_jax if interface_of(theta, observables) == "jax" else _loop_in_numpy
         return xp.concatenate([loop(evaluate, group).ravel() for group in self.groups])[self.order]
+
+
+def weigh_by_start(observables: Tensor, start: Tensor) -> Tensor:
+    """Return the factors (w, x, y, z) for qubits that start at the Bloch vectors (a, b, c)."""
+    (w, x, y, z), (a, b, c) = observables, start
+    return namespace(observables, start).stack([w + c * z, a * x + b * y, a * y - b * x, z + c * w])
+
+
+def _leave_unmeasured(turned: Tensor, start_z: Tensor, spins: Indices) -> Tensor:
+    """Return the identity's factor on each of these spins, from its exp(i φ)."""
+    return turned.real if start_z is None else turned.real - 1j * start_z[spins] * turned.imag
 
 
 def _find_shared_neighbours(graph: Adjacency, spins: Indices) -> tuple[Indices, Indices]:
@@ -130,10 +161,14 @@ def _loop_in_numpy(evaluate: Callable[[_Chunk], Tensor], group: _Chunk) -> Tenso
 def _loop_in_jax(evaluate: Callable[[_Chunk], Tensor], group: _Chunk) -> Tensor:
     import jax
 
+    if len(group.factors) == 1:  # A loop takes longer to compile.
+        return evaluate(_Chunk(*(table[0] for table in group)))
     return jax.lax.map(jax.checkpoint(evaluate), group)
 
 
-def _evaluate(phases: Tensor, private: Tensor, observables: Tensor, chunk: _Chunk) -> Tensor:
+def _evaluate(
+    phases: Tensor, private: Tensor, observables: Tensor, start_z: Tensor, chunk: _Chunk
+) -> Tensor:
     """Sum the formula. The first k axes of each array are those of the spins' d."""
     xp, k = namespace(phases, observables), len(chunk.factors)
 
@@ -158,5 +193,6 @@ def _evaluate(phases: Tensor, private: Tensor, observables: Tensor, chunk: _Chun
         flipped = (x + 1j * y) * private[chunk.members[v]] * (0.5 if v else 1)
         total = total * along(v, w * turned.real - 1j * z * turned.imag, flipped)
     if chunk.shared.shape[1]:
-        total = total * turn(chunk.shared, list(range(k))).real.prod(axis=-2)
+        turned = turn(chunk.shared, list(range(k)))
+        total = total * _leave_unmeasured(turned, start_z, chunk.outsiders).prod(axis=-2)
     return total.real.sum(axis=tuple(range(k)))

@@ -1,8 +1,8 @@
 """Find the variance of a sum of Pauli terms after one layer, for NumPy and JAX alike.
 
 Two terms are uncorrelated unless they share a spin, an edge or a neighbour. Most other pairs share
-just one neighbour w. Their covariance is then ⟨A Z_w⟩ ⟨B Z_w⟩, with Z_w taken before w's step, so
-they need no product of four spins.
+just one neighbour w. Each one's mean is then linear in w's spin before its step. So their
+covariance is the product of the two slopes and that spin's variance, and needs no product of four.
 """
 
 from typing import Any, NamedTuple, Self
@@ -45,10 +45,10 @@ class VarianceFormula(NamedTuple):
     """The tables for the variance of terms on one or two spins.
 
     Attributes:
-        products: Each term, then each of `pairs`, and then each term with a neighbour's Z.
+        products: Each term, then each of `pairs`, and then each term's slope along a neighbour.
         pairs: Shape (2, ·): the pairs of terms whose product is evaluated.
         signs: The sign of each such product, or 0 if the two terms anticommute.
-        beside: The term in each product with a neighbour's Z.
+        beside: Shape (2, ·): the term and the neighbour in each product that gives a slope.
         linked: Shape (2, ·): two of those products, for each pair with just one shared neighbour.
     """
 
@@ -88,29 +88,36 @@ class VarianceFormula(NamedTuple):
         all_paulis = _stack_rows([paulis, joint_paulis, with_z[1]], 0)
         factors = number_readings(n_spins, all_spins, all_paulis)
         return cls(
-            ProductFormula.of(n_spins, edges, all_spins, factors), pairs, signs, beside, linked
+            ProductFormula.of(n_spins, edges, all_spins, factors),
+            pairs,
+            signs,
+            np.array([beside, neighbours]),
+            linked,
         )
 
-    def evaluate(self, theta: Tensor, readings: Tensor, coefficients: Tensor) -> Tensor:
+    def evaluate(
+        self, theta: Tensor, readings: Tensor, coefficients: Tensor, start_z: Tensor = None
+    ) -> Tensor:
         """Return the variance. `readings` is a table from `tabulate_readings`."""
-        xp, values = namespace(theta, readings), self.products.expect(theta, readings)
+        xp, values = namespace(theta, readings), self.products.expect(theta, readings, start_z)
         n_terms, (first, second) = len(coefficients), self.pairs
         means, joint, with_z = xp.split(values, [n_terms, n_terms + len(first)])
         covariances = self.signs.astype(joint.dtype) * joint - means[first] * means[second]
-        with_z = with_z * coefficients[self.beside]
+        slopes = with_z * coefficients[self.beside[0]]
+        spread = slopes if start_z is None else slopes * (1 - start_z[self.beside[1]] ** 2)
         across = xp.sum(coefficients[first] * coefficients[second] * covariances)
-        across = across + xp.sum(with_z[self.linked[0]] * with_z[self.linked[1]])
+        across = across + xp.sum(slopes[self.linked[0]] * spread[self.linked[1]])
         total = xp.sum(coefficients**2 * (1 - means**2)) + 2 * across
         return xp.where(total < 0, 0, total)  # Rounding may take a basis state's below 0.
 
 
 def number_readings(n_spins: int, spins: Indices, paulis: Indices) -> Indices:
-    """Return the column of each Pauli in `tabulate_readings`. One after Z is Z before the step."""
+    """Return the column of each Pauli in `tabulate_readings`. One after Z gives the slope."""
     return np.select([paulis == 0, paulis > Z], [0, 1], 2 + (paulis - 1) * n_spins + spins)
 
 
 def tabulate_readings(parts: Tensor) -> Tensor:
-    """Put the identity and Z before (w, x, y, z) of every spin's measured X, then Y, then Z."""
+    """Put the identity and a bare Z before the factor of every spin's X, then Y, then Z."""
     xp = namespace(parts)
     return xp.concatenate([xp.asarray(np.eye(4)[:, [0, Z]], parts.dtype), parts], axis=1)
 

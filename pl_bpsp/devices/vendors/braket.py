@@ -210,7 +210,7 @@ class _Task(Job):
         wires = self._device.wires.indices(tape.measurements[0].wires)
         columns = [found["measuredQubits"].index(wire) for wire in wires]
         if found.get("measurements"):
-            return count_bits(np.array(found["measurements"])[:, columns])
+            return count_bits(np.array(found["measurements"]).astype(np.uint8)[:, columns])
         shares = found["measurementProbabilities"]
         counts = apportion_shots(list(shares.values()), tape.shots.total_shots)
         return count_bits(np.repeat(read_bit_strings(shares)[:, columns], counts, axis=0))

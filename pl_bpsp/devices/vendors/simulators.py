@@ -77,4 +77,4 @@ class OwnSampler(Vendor):
         if use.shots:
             approximation = getattr(use.device, "approximation", use.options.get("approximation"))
             with explain_refusals(use.n_wires):
-                build_sampler(gates, list(range(use.n_wires)), {}, approximation)
+                build_sampler(gates, list(range(use.n_wires)), approximation)

@@ -30,6 +30,7 @@ class Tables(NamedTuple):
         opposite: The slot at the edge's other end.
         owners: The spin that has each slot.
         turns: Shape (slots, 2): cos θ and sin θ.
+        starts: Each spin's ratio at the start, which is real.
         axes: Shape (n, 3): the unit vector along which each spin is measured.
         weights: Shape (n, 4): what the outcomes +1 and −1 multiply the spin's ratio by.
     """
@@ -37,6 +38,7 @@ class Tables(NamedTuple):
     opposite: Indices
     owners: Indices
     turns: Reals
+    starts: Reals
     axes: Reals
     weights: Reals
 
@@ -45,7 +47,7 @@ class Shots(NamedTuple):
     """The working memory of 16 shots.
 
     Attributes:
-        spins: Random signs at the start, and the outcomes at the end.
+        spins: The start's own outcomes at first, and the outcomes at the end.
         chances: Uniform between ±1.
     """
 
@@ -102,7 +104,7 @@ def _fetch_early(program: Indices, line: int, shots: Shots) -> None:
 
 @kernel
 def draw_shots(program: Indices, tables: Tables, shots: Shots) -> None:
-    opposite, owners, turns, axes, weights = tables
+    opposite, owners, turns, starts, axes, weights = tables
     spins, chances, messages, own, stack = shots
     zero = 0 * load(spins, 0)
     for slot in range(len(opposite)):
@@ -126,7 +128,7 @@ def draw_shots(program: Indices, tables: Tables, shots: Shots) -> None:
         elif code == RECALL:
             ratio = _get(own, k)
         elif code == START:
-            ratio = zero + 1, zero
+            ratio = zero + starts[k], zero
         elif code == DRAW:
             square = ratio[0] * ratio[0] + ratio[1] * ratio[1]
             along = 2 * (axes[k, 0] * ratio[0] + axes[k, 1] * ratio[1]) + axes[k, 2] * (1 - square)
@@ -136,7 +138,7 @@ def draw_shots(program: Indices, tables: Tables, shots: Shots) -> None:
                 where_less(chance, along, weights[k, 0], weights[k, 2]),
                 where_less(chance, along, weights[k, 1], weights[k, 3]),
             )
-            _put(own, k, weight)
+            _put(own, k, (weight[0] * starts[k], weight[1] * starts[k]))
             ratio = _multiply(ratio, weight)
         else:
             sin = turns[k, 1] if code == PIN_UP else -turns[k, 1]

@@ -2,15 +2,12 @@
 
 import math
 import warnings
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp.analytic.one_layer.formula import PairFormula
 from pl_bpsp.errors import BPSPWarning
 from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.problem.factors import Factors
 
 Reals = NDArray[np.float64]
 
@@ -20,11 +17,9 @@ _FEWEST_SHOTS_FOR_SUMS, _HIGHEST_SCORE = 50, 6
 _EDGES_AT_ONCE = 1024
 
 
-def warn_if_off(bits: NDArray[np.bool_], edges: Indices, theta: Reals, axes: Reals) -> None:
+def warn_if_off(bits: NDArray[np.bool_], edges: Indices, theta: Reals, exact: Reals) -> None:
     """Warn if an edge, the edges' spread or a sum over them is off by more than chance allows."""
-    shots, n_spins = bits.shape
-    formula = _plan_correlations(n_spins, edges.astype(np.int64).tobytes())
-    exact = formula.moments(theta).along(*(tuple(axes[:, end]) for end in edges.T))
+    shots = len(bits)
     # Errors that are too small to see can add up in the energy. QAOA's weights are like θ, and a
     # trained circuit's are like its correlations.
     weights = np.column_stack([theta, exact])
@@ -60,9 +55,3 @@ def _score_sums(deviations: Reals, edges: Indices, weights: Reals) -> float:
     one_flip = [2 * np.bincount(edges.ravel(), np.abs(own).repeat(2)).max() for own in weights.T]
     errors = np.hypot(deviations.std(axis=0) / math.sqrt(shots), 2 * np.array(one_flip) / shots)
     return float(np.max(np.abs(deviations.mean(axis=0)) / errors.clip(1e-9)))
-
-
-@lru_cache(maxsize=2)
-def _plan_correlations(n_spins: int, edges: bytes) -> PairFormula:
-    pairs = np.frombuffer(edges, np.int64).reshape(-1, 2)
-    return PairFormula.of(Factors(n_spins, pairs), pairs)

@@ -1,6 +1,6 @@
 """Plan how to sample one layer on a graph, as a program for the kernel `shot_walks.py`.
 
-After the ZZ gates every bit string is equally likely, so a shot starts as random bits. Then each
+After the ZZ gates the bits are still independent, so a shot starts as the start's own. Then each
 spin in turn gets its gates, and is drawn anew from the two amplitudes that differ only there
 (Bravyi, Gosset and Liu, arXiv:2112.08499). Their ratio is a sum over the spins drawn so far.
 
@@ -93,7 +93,7 @@ class _Planner:
 
     def _sum_walks(self, root: int, length: int, most: int) -> list[int]:
         """Return the lines that find the root's ratio from walks of up to this length."""
-        lines, left_by, is_drawn = [code.START, 0], {root: -1}, self._is_drawn
+        lines, left_by, is_drawn = [code.START, root], {root: -1}, self._is_drawn
         most, self._is_cut_off = 2 * (most + len(self._links[root])), False
 
         def walk(spin: int, came_from: int, length: int) -> None:

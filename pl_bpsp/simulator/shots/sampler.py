@@ -1,26 +1,31 @@
 """Draw the shots of one layer, exactly where that is affordable, and check them where it is not."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pl_bpsp._machine import check_memory
+from pl_bpsp.analytic.contraction import fits_whole_state
+from pl_bpsp.analytic.layers import Layers
+from pl_bpsp.analytic.one_layer.products import ProductFormula, weigh_by_start
 from pl_bpsp.errors import InputError
 from pl_bpsp.kernels import WIDTH
 from pl_bpsp.kernels.one_layer.shot_walks import Shots, Tables, draw_shots
 from pl_bpsp.kernels.simd import lanes
+from pl_bpsp.noise.pull_back import PAULIS, pull_back_as_paulis
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.simulator.shots.correlation_check import warn_if_off
 from pl_bpsp.simulator.shots.program import LONGEST_WALK, Program, plan_program
+from pl_bpsp.simulator.shots.whole_state import draw_from_whole_state
 
 Reals = NDArray[np.float64]
 Bits = NDArray[np.bool_]
 Sampler = Callable[[int, np.random.Generator], Bits]
 
-_WIDEST_STATE = 20
+_SURE = 1e-6  # A qubit this near a pole has no phase that rounding has not spoilt.
 _NUDGE = 1e-9  # Angles move by about this much, so that no amplitude is exactly 0.
 
 
@@ -29,17 +34,31 @@ class NeedsApproximationError(InputError):
 
 
 class OneLayerState(NamedTuple):
-    """Hadamards and ZZ gates, and what each qubit then measures.
+    """A product state with real amplitudes, ZZ gates, and what each qubit then measures.
 
     Attributes:
         edges: Shape (m, 2).
         theta: The argument of each ``IsingZZ``.
+        tilts: Each qubit starts as RY(tilt)|0⟩.
         readings: Shape (4, n). The mean of a qubit's outcome is that of w + x X + y Y + z Z.
     """
 
     edges: Indices
     theta: Reals
+    tilts: Reals
     readings: Reals
+
+    @classmethod
+    def of(cls, edges: Indices, layers: Layers) -> Self:
+        """Any start is such a state, turned and dephased about Z. Those two join the reading."""
+        w, x, y, z = pull_back_as_paulis(layers.superoperators[0], np.array([PAULIS.index("Z")]))
+        a, b, c = layers.start_vectors
+        tilts = np.arccos(c.clip(-1, 1))
+        coherence = (a - 1j * b) / np.maximum(np.sin(tilts), np.maximum(np.hypot(a, b), 1e-100))
+        turned = (x + 1j * y) * np.where(np.sin(tilts) > _SURE, coherence, 1)
+        return cls(
+            edges, np.asarray(layers.theta[0]), tilts, np.array([w, turned.real, turned.imag, z])
+        )
 
 
 def choose_sampler(state: OneLayerState, may_approximate: bool) -> Sampler:
@@ -48,13 +67,16 @@ def choose_sampler(state: OneLayerState, may_approximate: bool) -> Sampler:
     # Noise shortens and shifts a reading. That is a sharp measurement whose bit is then misread.
     lengths = np.linalg.norm(vectors, axis=0)
     axes = np.where(lengths > 0, vectors, [[0], [0], [1]]) / np.where(lengths > 0, lengths, 1)
+    sharp = state._replace(readings=np.vstack([0 * bias, axes]))
     n_spins, key = len(bias), state.edges.astype(np.int64).tobytes()
     if program := plan_program(n_spins, key, True):
-        draw = partial(_run_program, program, state.theta, axes)
-    elif n_spins <= _WIDEST_STATE:
-        draw = partial(_draw_from_whole_state, state.edges, state.theta, axes)
+        draw = partial(_run_program, program, sharp)
+    elif fits_whole_state(n_spins, is_noisy=False):
+        start = np.column_stack([np.cos(state.tilts / 2), np.sin(state.tilts / 2)])
+        layers = Layers(state.theta[None], _find_bases(axes)[None], start)  # type: ignore[arg-type]
+        draw = partial(draw_from_whole_state, state.edges, layers)
     elif may_approximate and (program := plan_program(n_spins, key, False)):
-        draw = partial(_draw_and_check, program, state, axes)
+        draw = partial(_draw_and_check, program, sharp)
     else:
         raise NeedsApproximationError(
             f"these {n_spins:,} wires have too many cycles to be sampled exactly; give the device "
@@ -80,39 +102,39 @@ def _find_bases(axes: Reals) -> NDArray[np.complex128]:
 
 
 def _run_program(
-    program: Program, theta: Reals, axes: Reals, shots: int, rng: np.random.Generator
+    program: Program, state: OneLayerState, shots: int, rng: np.random.Generator
 ) -> Bits:
-    graph, n_spins, bases = program.graph, axes.shape[1], _find_bases(axes)
+    graph, (_, theta, tilts, readings) = program.graph, state
+    n_spins, bases = len(tilts), _find_bases(readings[1:])
     turns = np.exp(1j * (theta + _NUDGE * rng.uniform(-1, 1, len(theta))))[graph.edges, None]
     weights = np.ascontiguousarray(bases[:, :, 1] / bases[:, :, 0]).view(float)
-    tables = Tables(program.opposite, graph.owners, turns.view(float), axes.T.copy(), weights)
+    starts = np.tan(np.clip(tilts, _NUDGE, np.pi - _NUDGE) / 2)
+    tables = Tables(
+        program.opposite, graph.owners, turns.view(float), starts, readings[1:].T.copy(), weights
+    )
     sizes = n_spins, n_spins, 2 * len(turns), 2 * n_spins, 2 * LONGEST_WALK + 2
-    state = Shots(*(lanes.zeros(size, dtype=float) for size in sizes))
-    bits = np.empty((shots, n_spins), bool)
+    memory = Shots(*(lanes.zeros(size, dtype=float) for size in sizes))
+    bits, start_z = np.empty((shots, n_spins), bool), np.cos(tilts)[:, None]
     for first in range(0, shots, WIDTH):  # Ctrl-C is noticed between two batches.
-        state.spins[:] = 1 - 2 * rng.integers(2, size=state.spins.shape, dtype=np.int8)
-        state.chances[:] = rng.uniform(-1, 1, state.chances.shape)
-        draw_shots(program.lines, tables, state)
-        bits[first : first + WIDTH] = (state.spins.T < 0)[: shots - first]
+        memory.spins[:] = np.where(rng.uniform(-1, 1, memory.spins.shape) < start_z, 1, -1)
+        memory.chances[:] = rng.uniform(-1, 1, memory.chances.shape)
+        draw_shots(program.lines, tables, memory)
+        bits[first : first + WIDTH] = (memory.spins.T < 0)[: shots - first]
     return bits
-
-
-def _draw_from_whole_state(
-    edges: Indices, theta: Reals, axes: Reals, shots: int, rng: np.random.Generator
-) -> Bits:
-    places = np.arange(axes.shape[1])[::-1]
-    bits = (np.arange(2 ** len(places))[None] >> places[:, None] & 1).astype(bool)
-    phases = sum(angle * (bits[u] ^ bits[v]) for angle, (u, v) in zip(theta, edges, strict=True))
-    amplitudes = np.exp(1j * phases)
-    for basis in _find_bases(axes):  # Each acts on the first qubit, and moves it to the end.
-        amplitudes = (basis @ amplitudes.reshape(2, -1)).T.ravel()
-    shares = np.abs(amplitudes) ** 2
-    return bits[:, rng.choice(len(shares), shots, p=shares / shares.sum())].T.copy()
 
 
 def _draw_and_check(
-    program: Program, state: OneLayerState, axes: Reals, shots: int, rng: np.random.Generator
+    program: Program, state: OneLayerState, shots: int, rng: np.random.Generator
 ) -> Bits:
-    bits = _run_program(program, state.theta, axes, shots, rng)
-    warn_if_off(bits, state.edges, state.theta, axes)
+    bits = _run_program(program, state, shots, rng)
+    start = np.array([np.sin(state.tilts), 0 * state.tilts, np.cos(state.tilts)])
+    formula = _plan_correlations(len(state.tilts), state.edges.astype(np.int64).tobytes())
+    exact = formula.expect(state.theta, weigh_by_start(state.readings, start), start[2])
+    warn_if_off(bits, state.edges, state.theta, exact)
     return bits
+
+
+@lru_cache(maxsize=2)
+def _plan_correlations(n_spins: int, edges: bytes) -> ProductFormula:
+    pairs = np.frombuffer(edges, np.int64).reshape(-1, 2)
+    return ProductFormula.of(n_spins, pairs, pairs, pairs)

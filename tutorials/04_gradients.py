@@ -162,7 +162,7 @@ plt.show()
 #    1 - |\langle \psi(\theta) | \psi(\theta + \delta) \rangle|^2 \approx \delta^T g \, \delta.
 #
 # Gates that are far apart in the graph do not feel each other, so the matrix is sparse. The
-# :doc:`next tutorial <5_optimisers>` trains with it.
+# :doc:`next tutorial <05_optimisers>` trains with it.
 
 metric = cost.metric_tensor(start)
 print(f"{metric.shape[0]:,} rows, each with {metric.nnz / metric.shape[0]:.1f} entries on average")

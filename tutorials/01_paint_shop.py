@@ -206,7 +206,7 @@ plt.show()
 
 # %%
 # A simulator's memory doubles with every model, so this approach ends at about thirty. The
-# :doc:`next tutorial <2_closed_form>` does without a simulator.
+# :doc:`next tutorial <02_closed_form>` does without a simulator.
 #
 # References
 # ----------

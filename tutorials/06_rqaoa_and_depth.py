@@ -138,7 +138,7 @@ plt.show()
 
 # %%
 # QAOA needs seven layers to pass recursive greedy [#streif]_, and eight do not reach recursive star
-# greedy. :doc:`Another tutorial <8_depth_and_noise>` asks what noise does to those layers.
+# greedy. :doc:`Another tutorial <08_depth_and_noise>` asks what noise does to those layers.
 #
 # References
 # ----------

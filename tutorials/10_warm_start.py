@@ -1,0 +1,123 @@
+r"""
+A warm start on a thousand qubits
+=================================
+
+QAOA starts from :math:`|+\rangle`, which knows nothing of the problem. A *warm start* begins at a
+classical guess instead (Egger, Mareček and Woerner, arXiv:2009.10095). In this tutorial we write
+one in ordinary PennyLane, train it on 1,000 qubits, and ask whether the circuit was any help.
+
+The guess
+---------
+
+We *relax* the problem: each spin may be anywhere from −1 to 1. Then we let every spin follow the
+pull of its neighbours, while a temperature falls.
+"""
+
+import jax
+import matplotlib.pyplot as plt
+import numpy as np
+import optax
+import pennylane as qml
+from scipy import sparse
+
+import pl_bpsp as bpsp
+
+n = 1000
+line = bpsp.Instance.random(n, seed=0)
+model = line.ising()
+upper = sparse.csr_array((model.couplings, model.edges.T), (n, n))
+
+relaxed = np.random.default_rng(0).normal(0, 0.1, n)
+for temperature in np.linspace(2, 0.9, 300):
+    pull = -(upper + upper.T) @ relaxed
+    relaxed = (relaxed + np.tanh(pull / temperature)) / 2
+
+print(f"The mean size of a relaxed spin is {np.abs(relaxed).mean():.2f}")
+
+# %%
+# The circuit
+# -----------
+#
+# ``RY(t)`` gives a qubit :math:`\langle Z \rangle = \cos t`, so we take :math:`t` from the relaxed
+# spin. The mixer must have this state as its ground state. It therefore turns each qubit about its
+# own start: we undo the start, turn about :math:`Z`, and apply the start again.
+#
+# Only the device's name is ours. ``bpsp.closedform`` takes each of these operations whole, and any
+# gates before the first :math:`ZZ` gate cost it nothing.
+
+wires = range(n)
+cost = bpsp.hamiltonian(line)
+along_z = qml.Hamiltonian(-np.ones(n), [qml.Z(wire) for wire in wires])
+
+
+def layer(angles, start):
+    qml.AngleEmbedding(start, wires, rotation="Y")
+    qml.qaoa.cost_layer(angles[0], cost)
+    qml.adjoint(qml.AngleEmbedding(start, wires, rotation="Y"))
+    qml.qaoa.mixer_layer(angles[1], along_z)
+    qml.AngleEmbedding(start, wires, rotation="Y")
+
+
+@qml.qnode(qml.device("bpsp.closedform", wires=n))
+def ratio(angles, start):
+    layer(angles, start)
+    return qml.expval(cost / n)
+
+
+# %%
+# With :math:`t = \pi/2` on every qubit, the same circuit is plain QAOA. We train both.
+
+starts = {"plain QAOA": np.full(n, np.pi / 2), "warm start": np.arccos(relaxed)}
+value_and_grad = jax.jit(jax.value_and_grad(ratio))
+optimiser = optax.adam(0.03)
+trained, curves = {}, {}
+
+for name, start in starts.items():
+    angles = np.array([0.05, 0.05])
+    state, curves[name] = optimiser.init(angles), []
+    for _ in range(120):
+        value, slopes = value_and_grad(angles, start)
+        updates, state = optimiser.update(slopes, state)
+        angles = optax.apply_updates(angles, updates)
+        curves[name].append(value)
+    trained[name] = np.array(angles)
+    print(f"{name}: from {ratio(np.zeros(2), start):.3f} to {curves[name][-1]:.3f} swaps a model")
+
+# %%
+# The control
+# -----------
+#
+# The warm start is far better. But it was given a classical guess, so we must ask what that guess
+# is worth alone. The control rounds each relaxed spin to its sign, and runs no circuit. We set it
+# beside the means, and beside 1,000 shots of each circuit.
+
+control = line.swaps(np.where(relaxed < 0, -1, 1)) / n
+
+
+@qml.set_shots(1000)
+@qml.qnode(qml.device("bpsp.closedform", wires=n, approximation="tree", seed=0))
+def take_shots(angles, start):
+    layer(angles, start)
+    return qml.sample()
+
+
+figure, (training, shots) = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
+for name, start in starts.items():
+    samples = bpsp.Samples.from_counts(line, take_shots(trained[name], start))
+    training.plot(curves[name], label=name)
+    shots.hist(samples.energies / n, bins=15, weights=samples.counts, orientation="horizontal")
+    print(f"{name}: the best of 1,000 shots has {samples.energies[0] / n:.3f}")
+for axes in (training, shots):
+    axes.axhline(control, color="black", linestyle="--", label="rounding, with no circuit")
+training.set(xlabel="Step", ylabel="Swaps / n")
+shots.set(xlabel="Shots")
+training.legend()
+plt.show()
+
+print(f"The control has {control:.3f}, and the default method {bpsp.solve(line, seed=0).ratio:.3f}")
+
+# %%
+# The control wins, against the mean and against the best shot. The layer does improve on the state
+# that it starts from. But that state is worse than its own rounding, because a qubit with
+# :math:`\langle Z \rangle = 0.6` reads the wrong way in one shot of five. One layer wins back most
+# of that loss, and no more. So give this control with any warm start that you report.
