@@ -12,6 +12,7 @@ import pl_bpsp as bpsp
 from benchmarks.baseline import baseline_call
 from benchmarks.measure import interval, peak_gigabytes, side_by_side, verdict
 from benchmarks.routing import on
+from pl_bpsp.circuits.compiled import route_gates
 from pl_bpsp.devices.vendors.qiskit_routing import describe_circuit
 from pl_bpsp.noise.noisy_circuit import add_errors
 from pl_bpsp.noise.propagation import estimate_terms
@@ -65,7 +66,7 @@ def speed():
         def propagate(seen=seen):
             gates = describe_circuit(seen.circuit, seen.usage).gates
             noisy = add_errors(seen.processor, gates, seen.usage.measured_qubits)
-            return estimate_terms(noisy, model.edges.tolist(), model.couplings, 0.1, 5e9).values
+            return estimate_terms(noisy, model.edges.tolist(), model.couplings, 5e9).values
 
         times = side_by_side(
             1,
@@ -88,6 +89,23 @@ def speed():
     verdict("peak memory at depth 2, GB", peak_gigabytes(statement), high=2)
 
 
+def rehearsal():
+    """Shots of 100 models on Fez's model. The route is found once, and is not in the time."""
+    line, fez = bpsp.Instance.random(100, seed=0), bpsp.Processor.from_backend("fake_fez")
+    noisy = bpsp.QAOA(device=fez, device_options={"approximation": "tree"}, shots=4000)
+    seen, noiseless = bpsp.forecast(line, noisy), replace(noisy, device="bpsp.closedform")
+    runs = [bpsp.solve(line, noisy, seed=seed).samples for seed in range(5)]
+    scores = [abs(run.mean - seen.with_idling) / run.standard_error for run in runs]
+    verdict("the worst of five means, in standard errors from the forecast", max(scores), high=4)
+
+    def solve(method):
+        route_gates.cache_clear()  # Other angles would have to be written along the route anew.
+        return bpsp.solve(line, method, seed=0)
+
+    times = side_by_side(5, noisy=lambda: solve(noisy), noiseless=lambda: solve(noiseless))
+    verdict("noisy shots against noiseless ones", times["noisy"] / times["noiseless"], high=3)
+
+
 def study():
     fez = bpsp.Processor.from_backend("fake_fez")
     for n in (20, 60, 128):
@@ -108,6 +126,6 @@ def study():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bpsp.BPSPWarning)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["against_aer", "speed"])
+    parser.add_argument("parts", nargs="*", default=["against_aer", "speed", "rehearsal"])
     for part in parser.parse_args().parts:
-        {"against_aer": against_aer, "speed": speed, "study": study}[part]()
+        {own.__name__: own for own in (against_aer, speed, rehearsal, study)}[part]()

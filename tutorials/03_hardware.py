@@ -1,36 +1,41 @@
 r"""
-Before you pay for a processor
-==============================
+A campaign on a processor
+=========================
 
-We want to run QAOA for 100 models on one of IBM's chips of 156 qubits. Would the shots be worth
-their price, and how many layers should we use? We can find out beforehand. Nothing here needs an
-account, and no real processor is used.
+We want to run QAOA for 100 models on one of IBM's chips of 156 qubits. We will *forecast* the run,
+*rehearse* it on a model of the chip, *run* a small version, and *compare* its shots with the
+forecast. Nothing here needs an account, and no real processor is used.
 
-The chip
+Forecast
 --------
 
 A *fake backend* is a snapshot of a real chip's calibration, which comes with Qiskit [#plugin]_.
-:class:`~pl_bpsp.Processor` holds its couplers and its errors.
+:class:`~pl_bpsp.Processor` holds its couplers and its errors. It can also load the calibration file
+that you download from a vendor.
 """
 
-import warnings
+import tempfile
+from dataclasses import replace
+from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import pl_bpsp as bpsp
 
-print(bpsp.Processor.from_backend("fake_fez"))
+fez = bpsp.Processor.from_backend("fake_fez")
+print(fez)
 
 # %%
 # Each qubit is coupled to three others at most, and our line needs gates between pairs all over the
 # chip. So the circuit is *routed*: states are swapped along the couplers until every pair has met.
 # :func:`~pl_bpsp.forecast` does that as a real run would, and then carries the errors through the
-# routed circuit. No simulator could hold 100 qubits, and none is needed.
+# routed circuit. No state vector could hold 100 qubits, and none is needed.
 
 line = bpsp.Instance.random(100, seed=0)
-fez = {"device": "qiskit.remote", "device_options": {"backend": "fake_fez"}}
+method = bpsp.QAOA(device=fez, device_options={"approximation": "tree"}, shots=4000)
 
-seen = bpsp.forecast(line, bpsp.QAOA(**fez))
+seen = bpsp.forecast(line, method)
 print(seen)
 bpsp.plot_processor(seen)
 plt.show()
@@ -41,64 +46,79 @@ plt.show()
 #
 # .. math:: \text{signal} = \frac{\text{random} - \text{noisy}}{\text{random} - \text{ideal}}.
 #
-# How many layers?
-# ----------------
+# A second layer gains more on a perfect machine, and has twice the gates to go wrong.
+
+deeper = bpsp.forecast(line, replace(method, depth=2))
+print(f"One layer:  {seen.ideal:.1f} swaps ideally, and {seen.with_idling:.1f} on the chip")
+print(f"Two layers: {deeper.ideal:.1f} swaps ideally, and {deeper.with_idling:.1f} on the chip")
+print(f"The greedy heuristic: {bpsp.solve(line, bpsp.Greedy()).swaps} swaps")
+
+# %%
+# So we keep to one layer. A simple heuristic is far ahead of both, which makes this run an
+# experiment on the chip, and :ref:`no way to paint cars <results:No quantum advantage>`.
 #
-# More layers gain more on a perfect machine, and have more gates to go wrong. At depth 3 the ideal
-# value for this line is out of reach, so we let it be :doc:`approximated <../depth>`.
+# Rehearse
+# --------
+#
+# Our method's device is the chip's model, so :func:`~pl_bpsp.solve` gives noisy shots of all 100
+# qubits. The option ``"tree"`` allows the sampler an approximation that checks itself. With these
+# shots we can try out the whole analysis before we pay.
+#
+# It is common to *polish* each shot, by flipping single spins for as long as that helps. The fair
+# control for that is random bits, polished in the same way.
 
-with warnings.catch_warnings(action="ignore", category=bpsp.BPSPWarning):
-    forecasts = [
-        seen,
-        bpsp.forecast(line, bpsp.QAOA(depth=2, **fez)),
-        bpsp.forecast(line, bpsp.QAOA(depth=3, approximation="tree", **fez)),
-    ]
-
-depths = [1, 2, 3]
-figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-ax.plot(depths, [one.with_idling for one in forecasts], "^-", label="and with idle decay")
-ax.plot(depths, [one.expectation for one in forecasts], "s-", label="with gate and readout errors")
-ax.plot(depths, [one.ideal for one in forecasts], "o-", label="ideal")
-ax.axhline(seen.random, color="grey", ls="dotted", label="random bits")
-ax.axhline(bpsp.solve(line, bpsp.Greedy()).swaps, color="black", ls="dashed", label="greedy")
-ax.set(xlabel="layers", ylabel="expected swaps", xticks=depths)
-figure.legend(loc="outside right upper", frameon=False)
+rehearsal = bpsp.solve(line, method, seed=0)
+print(f"Mean: {rehearsal.samples.mean:.2f} ± {rehearsal.samples.standard_error:.2f}")
+bpsp.plot_shots(rehearsal, polished=True)
 plt.show()
 
 # %%
-# Only the ideal curve keeps falling. Qubits also decay while they wait for their turn, and with
-# that one layer is the best choice. The simple greedy heuristic stays far ahead of every depth, so
-# this run would be an experiment on the chip, and :ref:`no way to paint cars
-# <results:No quantum advantage>`.
+# The mean is the forecast's. The two polished histograms nearly coincide, so polishing would do all
+# of the work, and we have learnt that for free.
 #
-# A rehearsal
-# -----------
+# Run
+# ---
 #
-# Can we trust the forecast? A fake backend also simulates its chip's noise, as long as the circuit
-# is small. We run a line of twelve models, and compare. The simulation has no idle decay.
+# To run, we change only the device. A fake backend simulates its chip in full, so the line must be
+# short. For a real one, give its name in place of ``fake_fez``. The budget refuses a run that would
+# cost more, and with the checkpoint a run that breaks off is not paid for again. We save the
+# forecast, since a real job may wait for days.
 
-small, method = bpsp.Instance.random(12, seed=0), bpsp.QAOA(shots=2000, **fez)
-expected, result = bpsp.forecast(small, method), bpsp.solve(small, method, seed=0)
-print(f"Ideal:    {expected.ideal:.2f}")
-print(f"Forecast: {expected.expectation:.2f}")
-print(f"Measured: {result.samples.mean:.2f} ± {result.samples.standard_error:.2f}")
-print(f"Sent:     {result.usage}")
+folder = Path(tempfile.mkdtemp())
+small = bpsp.Instance.random(10, seed=0)
+real = bpsp.QAOA(
+    device="qiskit.remote", device_options={"backend": "fake_fez"}, shots=4000, shot_budget=5000
+)
+bpsp.forecast(small, real).save(folder / "forecast.json")
+
+result = bpsp.solve(small, real, seed=0, checkpoint=folder / "run.jsonl")
+print(result.usage)
 
 # %%
-# What are the shots worth?
-# -------------------------
+# Compare
+# -------
 #
-# It is common to *polish* each shot, by flipping single spins for as long as that helps. The result
-# looks impressive, but polishing does most of the work by itself. So the fair control is random
-# bits that are polished in the same way.
+# A comparison gives the signal that was really kept. It also *scores* every edge and every qubit,
+# by how many standard errors it is from its forecast. A fake backend lets no waiting qubit decay,
+# so we leave that out too.
 
-bpsp.plot_shots(result, polished=True)
+print(bpsp.Forecast.load(folder / "forecast.json").compare(result, idling=False))
+
+# %%
+# That chip did just what its calibration says. A real one drifts. To see what this looks like, we
+# spoil the rehearsal's shots, as if one qubit had begun to read a third of its 1s as 0.
+
+bits = np.repeat((1 - rehearsal.samples.spins) // 2, rehearsal.samples.counts, axis=0)
+bits[:, 17] *= np.random.default_rng(0).random(len(bits)) > 1 / 3
+
+compared = seen.compare(bpsp.Samples.from_counts(line, bits))
+print(compared)
+bpsp.plot_processor(compared)
 plt.show()
 
 # %%
-# Whatever the circuit adds is the difference between the two polished means, and here it adds
-# nothing. To go on to a real processor, name it in place of ``fake_fez``, and give the run a budget
-# and a checkpoint, as :doc:`../devices` and :doc:`../paid-runs` describe.
+# The signal hardly moves, but the comparison names the qubit. :ref:`Recordings of real chips
+# <processors:How far off is a forecast?>` show how large such differences are in practice.
 #
 # References
 # ----------

@@ -3,7 +3,7 @@
 A fold replaces gates G by G G† G. That leaves the state as it is, and raises the noise.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +78,30 @@ def find_turns(gates: Sequence[Operator]) -> list[int]:
         if is_meant or (is_threefold and not gates[place].data):
             turns.append(place)
     return turns
+
+
+def undoes_two_qubit_gates(circuit: Sequence[Operator]) -> bool:
+    """Tell whether our router, which adds up the angles on a pair of wires, would lose a fold."""
+    gates = drop_barriers(circuit)
+    return any(len(gates[turn].wires) > 1 for turn in find_turns(gates))
+
+
+def plan_folds(is_on_two_qubits: Sequence[bool], fold: Fold) -> Iterator[tuple[slice, bool]]:
+    """Fold a routed circuit, so that its two-qubit gates grow by the scale, swaps included.
+
+    Yields:
+        Some of its gates, and whether they have just run, and are to be undone and run again.
+    """
+    whole, share = divmod((fold.scale - 1) / 2, 1)
+    for place, is_counted in enumerate(is_on_two_qubits):
+        yield slice(place, place + 1), False
+        if fold.is_by_gate and is_counted:
+            yield from [(slice(place, place + 1), True)] * int(whole)
+    if not fold.is_by_gate:
+        yield from [(slice(None), True)] * int(whole)
+    counted = np.flatnonzero(is_on_two_qubits).tolist() or range(len(is_on_two_qubits))
+    if last := round(share * len(counted)):
+        yield slice(counted[-last], None), True
 
 
 def fence_folds(gates: Sequence[Operator], wires: Sequence[Hashable]) -> list[Operator]:

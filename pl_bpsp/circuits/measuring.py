@@ -19,7 +19,7 @@ from pennylane.tape import QuantumScript
 
 from pl_bpsp._machine import check_memory
 from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.records.samples import Bits, count_bits
+from pl_bpsp.records.bits import Bits, count_bits
 
 OF_SHOTS = CountsMP, SampleMP, ProbabilityMP, ExpectationMP, VarianceMP
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
@@ -30,7 +30,7 @@ def choose_letters(measurements: Iterable[MeasurementProcess]) -> dict[Hashable,
     """Return the Pauli to measure on each wire, or None if no such choice serves them all."""
     letters: dict[Hashable, str] = {}
     for measurement in measurements:
-        if (own := _choose_own_letters(measurement)) is None or not _join_letters(letters, own):
+        if (own := _choose_own_letters(measurement)) is None or not join_letters(letters, own):
             return None
     return letters
 
@@ -38,7 +38,7 @@ def choose_letters(measurements: Iterable[MeasurementProcess]) -> dict[Hashable,
 def _choose_own_letters(measurement: MeasurementProcess) -> dict[Hashable, str] | None:
     letters: dict[Hashable, str] = {}
     words = () if measurement.obs is None else measurement.obs.pauli_rep
-    if words is None or not all(_join_letters(letters, word) for word in words):
+    if words is None or not all(join_letters(letters, word) for word in words):
         return None
     if measurement.obs is None or isinstance(measurement, ProbabilityMP):
         letters = dict.fromkeys(measurement.wires, "Z") | letters
@@ -46,8 +46,11 @@ def _choose_own_letters(measurement: MeasurementProcess) -> dict[Hashable, str] 
     return None if is_of_a_sum and _order_outcomes(measurement, letters) is None else letters
 
 
-def _join_letters(letters: dict[Hashable, str], more: Mapping[Hashable, str]) -> bool:
-    return all(letters.setdefault(wire, letter) == letter for wire, letter in more.items())
+def join_letters(letters: dict[Hashable, str], more: Mapping[Hashable, str]) -> bool:
+    """Add more letters to a basis, unless one of them does not fit. Tell whether all did."""
+    if fits := all(letters.get(wire, letter) == letter for wire, letter in more.items()):
+        letters.update(more)
+    return fits
 
 
 def _order_outcomes(measurement: ProbabilityMP, letters: dict[Hashable, str]) -> Indices | None:
@@ -57,13 +60,13 @@ def _order_outcomes(measurement: ProbabilityMP, letters: dict[Hashable, str]) ->
     with qml.QueuingManager.stop_recording():
         theirs, ours = (
             qml.matrix(QuantumScript([qml.Identity(wires), *gates]), wire_order=wires)
-            for gates in (measurement.diagonalizing_gates(), _rotate_letters(letters))
+            for gates in (measurement.diagonalizing_gates(), rotate_letters(letters))
         )
     overlaps = np.abs(theirs @ ours.conj().T)
     return overlaps.argmax(axis=1) if np.allclose(overlaps.max(axis=1), 1) else None
 
 
-def _rotate_letters(letters: dict[Hashable, str]) -> list[Operator]:
+def rotate_letters(letters: dict[Hashable, str]) -> list[Operator]:
     turned = (_PAULIS[letter](wire) for wire, letter in letters.items() if letter != "Z")
     return [gate for pauli in turned for gate in pauli.diagonalizing_gates()]
 
@@ -104,7 +107,7 @@ def list_rotations(tape: QuantumScript) -> list[Operator]:
     with qml.QueuingManager.stop_recording():
         if (letters := choose_letters(tape.measurements)) is None:
             return list(tape.diagonalizing_gates)
-        return _rotate_letters(letters)
+        return rotate_letters(letters)
 
 
 def summarise_shots(tape: QuantumScript, bits: NDArray[Any], wires: Sequence[Hashable]) -> Any:

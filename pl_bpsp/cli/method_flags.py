@@ -14,6 +14,7 @@ from typing import Any
 
 from pl_bpsp._checks import check_choice, quote
 from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.devices.catalogue import installed_devices
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.classical import Exact, Greedy
@@ -50,8 +51,8 @@ FLAGS = {
     "rank": "the entries of each spin's vector",
     "rounds": "for orders: how many rounds of exchanges to solve",
     "max_qubits": "for orders: the most spins in a round",
-    "noise": "to train under: a saved processor, a fake backend, or rates as {'readout': 0.01}",
-    "device": "a PennyLane device; see `pl-bpsp devices`",
+    "noise": "to train under: a calibration's file, a fake backend, or rates as {'readout': 0.01}",
+    "device": "one of `pl-bpsp devices`; or a calibration's file or a fake backend, to rehearse on",
     "shots": "for each circuit, or none for exact expectations",
     "shot_budget": "the most shots for the whole run",
 }
@@ -178,6 +179,12 @@ def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
             arguments.setdefault("mixer", result.settings["mixer"])
     if arguments.get("noise") is not None:
         arguments["noise"] = _read_noise(arguments["noise"])
+    if isinstance(device := arguments.get("device"), str) and _names_chip(device):
+        arguments["device"] = read_processor(device)
+    if isinstance(chip := arguments.get("device_options", {}).get("processor"), str):
+        arguments["device_options"] = arguments["device_options"] | {
+            "processor": read_processor(chip)
+        }
     used = set(arguments)
     if "training" in arguments:
         check_choice("training", arguments["training"], TRAININGS)
@@ -193,9 +200,16 @@ def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
 
 
 def read_processor(source: str) -> Processor:
-    """Read a saved processor, or take that of a fake backend's name."""
+    """Read a calibration's file, or take that of a fake backend's name."""
     is_name = source.lower().startswith("fake") and not Path(source).exists()
     return Processor.from_backend(source) if is_name else Processor.load(source)
+
+
+def _names_chip(device: str) -> bool:
+    if device in installed_devices():
+        return False
+    is_file = device.lower().endswith((".json", ".csv", ".gz", ".xz")) or Path(device).is_file()
+    return is_file or device.lower().startswith("fake")
 
 
 def _read_noise(given: Any) -> Any:

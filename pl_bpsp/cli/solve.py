@@ -24,7 +24,8 @@ from pl_bpsp.methods.solving import dry_run, forecast, solve
 from pl_bpsp.problem import Problem
 from pl_bpsp.problem.kinds import as_problem
 from pl_bpsp.problem.orders import Orders
-from pl_bpsp.processors.forecast import list_forecast
+from pl_bpsp.processors.forecast import Forecast, list_forecast
+from pl_bpsp.processors.processor import Processor
 from pl_bpsp.records import display, storage
 from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.plan import Plan, encode_plan, plan_summary
@@ -46,7 +47,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--threads", type=int, help="the most to use (default: all cores)")
     parser.add_argument("--dry-run", action="store_true", help="report what a device would be sent")
     parser.add_argument(
-        "--processor", metavar="FILE", help="for --dry-run: a saved processor or a fake backend"
+        "--processor", metavar="FILE", help="for --dry-run: a calibration's file or a fake backend"
     )
     parser.add_argument(
         "--checkpoint", metavar="FILE", help="keep a device's jobs there; the same command resumes"
@@ -92,7 +93,10 @@ def _solve(options: argparse.Namespace) -> None:
         _report_dry_run(document.instance, method, options)
         return
     if options.processor:
-        raise InputError("--processor goes with --dry-run; to train for a processor, use --noise")
+        raise InputError(
+            "--processor goes with --dry-run; to rehearse on it use --device, and to train for it "
+            "--noise"
+        )
 
     try:
         with console.fraction_bar(method_name(type(method))) as progress:
@@ -134,16 +138,20 @@ def _report_dry_run(
 ) -> None:
     """Print what would be sent, and a forecast wherever the calibration is known."""
     seed, seen = fresh_seed() if options.seed is None else options.seed, None
+
+    def predict(processor: Processor | None) -> Forecast:
+        with console.fraction_bar("forecast") as progress:
+            problem = as_problem(instance)
+            return forecast(problem, method, processor=processor, seed=seed, progress=progress)
+
     if options.processor:
-        seen = forecast(
-            as_problem(instance), method, processor=read_processor(options.processor), seed=seed
-        )
+        seen = predict(read_processor(options.processor))
     # A local simulator only stands in for a processor that is given, so it need not fit.
-    is_stand_in = seen and isinstance(method, CircuitSettings) and not _has_vendor(method)
+    is_stand_in = seen and isinstance(method, CircuitSettings) and not _has_processor(method)
     usage = seen.usage if seen and is_stand_in else dry_run(instance, method, seed=seed)
-    if seen is None and isinstance(method, CircuitSettings) and _has_vendor(method):
+    if seen is None and isinstance(method, CircuitSettings) and _has_processor(method):
         try:
-            seen = forecast(as_problem(instance), method, seed=seed)
+            seen = predict(None)
         except InputError as error:
             console.tell(f"no forecast: {error}")
     if not options.json:
@@ -154,8 +162,9 @@ def _report_dry_run(
     console.emit(storage.dumps(document | ({"forecast": list_forecast(seen)} if seen else {})))
 
 
-def _has_vendor(method: CircuitSettings) -> bool:
-    return method.device is not None and target_of(method).traits.vendor.names_jobs
+def _has_processor(method: CircuitSettings) -> bool:
+    target = None if method.device is None else target_of(method)
+    return bool(target and (target.traits.vendor.names_jobs or target.chip))
 
 
 def _check_destinations(

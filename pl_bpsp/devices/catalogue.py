@@ -13,7 +13,8 @@ from pl_bpsp.devices.vendors.braket import Braket
 from pl_bpsp.devices.vendors.ibm import IBM
 from pl_bpsp.devices.vendors.ibm_jobs import is_simulated
 from pl_bpsp.devices.vendors.ionq import IonQ
-from pl_bpsp.devices.vendors.simulators import Aer, LocalBraket, OwnSampler
+from pl_bpsp.devices.vendors.own_device import OwnDevice
+from pl_bpsp.devices.vendors.simulators import Aer, LocalBraket
 from pl_bpsp.devices.vendors.vendor import UnknownVendor, Vendor, plugin_of
 from pl_bpsp.errors import InputError, MissingDependencyError
 
@@ -64,7 +65,7 @@ _SEED = _seed_by_keyword("seed")
 _STATE_VECTOR = Traits("state vector", gradient="adjoint", state_axes=1, seeding=_SEED)
 _TRAITS = {
     CLOSED_FORM: Traits(
-        "shallow circuits at any size", gradient="device", seeding=_SEED, vendor=OwnSampler()
+        "shallow circuits at any size", gradient="device", seeding=_SEED, vendor=OwnDevice()
     ),
     LIGHTNING: _STATE_VECTOR,
     "lightning.kokkos": _STATE_VECTOR,

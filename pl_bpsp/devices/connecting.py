@@ -92,7 +92,7 @@ def connect(
       the wires that the circuit uses, in order. Clear the list to free its memory.
 
     Args:
-        device: A PennyLane name, or a device object, which is left as it is.
+        device: A PennyLane name, a device object, which is left as it is, or a `Processor`.
         wires: As for ``qml.device``. A device object has its own.
         device_options: Other keywords for ``qml.device``.
         seed: Gives each batch a seed of its own, where the device can be seeded.

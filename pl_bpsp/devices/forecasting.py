@@ -8,45 +8,44 @@ from dataclasses import replace
 import numpy as np
 from pennylane.operation import Operator
 
+from pl_bpsp._run import Run
 from pl_bpsp.ansatz.angles import Angles
+from pl_bpsp.circuits.compiled import compile_generically
 from pl_bpsp.circuits.rewriting import count_two_qubit_gates
-from pl_bpsp.devices.compiled import Compiled, compile_generically
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.noise.noisy_circuit import add_errors
-from pl_bpsp.noise.propagation import Estimate, estimate_terms
-from pl_bpsp.problem import IsingModel
-from pl_bpsp.problem.ising import term_coefficients
+from pl_bpsp.noise.propagation import MOST_ERROR, estimate_terms, settle_terms
+from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.processors.forecast import Forecast
 from pl_bpsp.processors.processor import Processor
 
-# As shares of the sum of the terms' sizes, of which one layer of QAOA gains about a third.
-_TOLERANCE, _MOST_ERROR, _USUAL_GAIN = 0.001, 0.01, 0.3
-_MOST_WORK, _WORK_TO_WARN = 5e9, 2e8  # Steps on single words, of which a core takes 3e8 a second.
+_USUAL_GAIN = 0.3  # One layer of QAOA gains this share of the sum of the terms' sizes.
+_WORK_TO_WARN = 2e8
 _NEARLY_NOISE = 0.1
+_SHARE_OF_ROUTING = 0.3
 
 
 def forecast_circuit(
-    model: IsingModel,
+    problem: Problem,
     angles: Angles,
     gates: Sequence[Operator],
     ideal: float,
     processor: Processor,
     target: Target | None,
+    run: Run,
 ) -> Forecast:
-    compiled = target.compile_circuit(gates, model.n_spins) if target else None
-    compiled = compiled or compile_generically(processor, gates, model.n_spins)
-    weights, (values, error) = (
-        term_coefficients(model),
-        _estimate(model, compiled, processor, _MOST_WORK),
-    )
-    if error > _MOST_ERROR * abs(weights).sum():
-        raise InputError(
-            "this circuit spreads each term over too many Pauli words to be forecast; use fewer "
-            "layers or a sparser graph, or rehearse a small problem on a fake backend"
-        )
+    """Forecast gates as a vendor's `target` compiles them, or else with our own routing."""
+    model, shots = model_of(problem), target.shots if target else None
+    is_vendors = target and target.traits.vendor.names_jobs
+    compiled = target.compile_circuit(gates, model.n_spins) if target and is_vendors else None
+    compiled = compiled or compile_generically(processor, gates, model.n_spins, shots)
+    run.advance(_SHARE_OF_ROUTING)
+    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
+    terms, weights = _list_terms(model, np.arange(model.n_spins))
+    left = 1 - run.done
+    values, error = settle_terms(noisy, terms, weights, lambda share: run.advance(left * share))
     expectation, with_idling = (model.offset + weights @ values).tolist()
-    shots = target.shots or 0 if target else 0
     return Forecast(
         ideal=ideal,
         expectation=expectation,
@@ -54,10 +53,12 @@ def forecast_circuit(
         random=model.offset,
         random_deviation=float(np.linalg.norm(weights)),
         truncation=error,
-        usage=replace(compiled.usage, shots=shots, two_qubit_gates=count_two_qubit_gates(gates)),
+        usage=replace(compiled.usage, two_qubit_gates=count_two_qubit_gates(gates)),
         angles=angles,
         circuit=compiled.circuit,
         processor=processor,
+        instance=problem,
+        correlations=values.T,
     )
 
 
@@ -74,11 +75,13 @@ def warn_of_noise(
     if (compiled := target.compile_circuit(gates, model.n_spins, opened)) is None:
         with suppress(InputError):  # The vendor's own compiler may still find room.
             compiled = compile_generically(processor, gates, model.n_spins)
-    size = abs(weights := term_coefficients(model)).sum()
+    terms, weights = _list_terms(model, model.field_spins)
+    size = abs(weights).sum()
     gain = _USUAL_GAIN * size if ideal is None else model.offset - ideal
-    if compiled is None or gain <= _MOST_ERROR * size:
+    if compiled is None or gain <= MOST_ERROR * size:
         return
-    values, error = _estimate(model, compiled, processor, _WORK_TO_WARN)
+    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
+    values, error = estimate_terms(noisy, terms, weights, _WORK_TO_WARN)
     if (kept := -weights @ values[:, 1]) + error < _NEARLY_NOISE * gain:
         notice = (
             f"on {processor.name}, this circuit would keep about {max(0, kept / gain):.0%} of its "
@@ -88,10 +91,7 @@ def warn_of_noise(
         warnings.warn(notice, BPSPWarning, stacklevel=6)
 
 
-def _estimate(model: IsingModel, compiled: Compiled, processor: Processor, work: float) -> Estimate:
-    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
-    terms, weights = (
-        [*model.edges.tolist(), *model.field_spins[:, None].tolist()],
-        term_coefficients(model),
-    )
-    return estimate_terms(noisy, terms, weights, _TOLERANCE * abs(weights).sum(), work)
+def _list_terms(model: IsingModel, spins: np.ndarray) -> tuple[list[list[int]], np.ndarray]:
+    """Return the wires and the coefficient of each edge, and then of each of these spins."""
+    terms = [*model.edges.tolist(), *spins[:, None].tolist()]
+    return terms, np.append(model.couplings, model.fields[spins])

@@ -20,6 +20,7 @@ from pl_bpsp.devices.vendors.ibm_jobs import is_simulated
 from pl_bpsp.devices.vendors.vendor import plugin_of
 from pl_bpsp.noise.forms import is_pennylane_model
 from pl_bpsp.noise.on_devices import list_transforms
+from pl_bpsp.processors.processor import Processor, identify_processor
 
 _HARMLESS = {
     *("timeout", "max_retries", "retry_delay", "poll_timeout_seconds", "poll_interval_seconds"),
@@ -34,7 +35,7 @@ _OF_OBJECTS = (
     *("wires", "backend", "compile_backend", "_kwargs", "_transpile_args", "run_args"),
     *("target", "gateset", "compilation", "error_mitigation", "sharpen", "noise_seed"),
     *("noise_model", "readout_err", "_noise_model", "_device", "_run_kwargs", "_verbatim"),
-    "approximation",
+    *("approximation", "processor"),
 )
 """The attributes in which the plugins' device objects keep their settings."""
 
@@ -132,6 +133,8 @@ def _describe(value: Any) -> Any:
     """Turn a setting into plain data that is the same in every process."""
     if isinstance(value, str | int | float | None):
         return value
+    if isinstance(value, Processor):
+        return identify_processor(value)
     if isinstance(value, Mapping):
         return dict(_describe_items(value))
     if hasattr(value, "tolist"):

@@ -104,7 +104,8 @@ def xqaoa_qnode(
 
     Args:
         instance: The line of cars, or an Ising model, whose expected energy it then returns.
-        device: A PennyLane name, or a device object with at least n wires, also one from `connect`.
+        device: A PennyLane name, a `Processor`, or a device object with at least n wires, also one
+            from `connect`.
         mixer: ``"x=y"``, ``"xy"``, ``"y"`` or ``"x"``.
         shots: The number of samples, or None for the exact expectation. With shots, the QNode's
             ``device`` is as from `connect`, whose ``counts`` are those of the latest call.

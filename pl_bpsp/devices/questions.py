@@ -25,7 +25,7 @@ from pl_bpsp.circuits.measuring import (
 )
 from pl_bpsp.devices.jobs import Answer, list_sizes
 from pl_bpsp.errors import InputError
-from pl_bpsp.records.samples import read_bit_strings
+from pl_bpsp.records.bits import read_bit_strings
 
 _EXACT = ExpectationMP, VarianceMP, ProbabilityMP
 

@@ -13,6 +13,7 @@ from pl_bpsp._limits import MOST_SHOTS, MOST_WIRES
 from pl_bpsp._machine import check_memory
 from pl_bpsp.devices.catalogue import Traits, check_installed, device_name, traits
 from pl_bpsp.devices.secrets import scrub
+from pl_bpsp.devices.vendors.own_device import find_chip
 from pl_bpsp.devices.vendors.vendor import DeviceUse, NoBackendError, Plugin, plugin_of
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.noise.forms import is_pennylane_model
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     import pennylane as qml
     from pennylane.operation import Operator
 
-    from pl_bpsp.devices.compiled import Compiled
+    from pl_bpsp.circuits.compiled import Compiled
 
-Device: TypeAlias = "str | qml.devices.Device"
+Device: TypeAlias = "str | qml.devices.Device | Processor"
 _Circuit = TypeVar("_Circuit", "qml.QNode", "qml.CompilePipeline")
 
+_CHIP = "processor"
+_NOISELESS = CLOSED_FORM, "default.qubit", "lightning.", "cirq.simulator"
 _AT_ANY_SIZE = (
     "at this size use device=None and shots=None, which evaluates XQAOA, QAOA and RQAOA "
     "in closed form; for expectations there are qaoa_cost and light_cones, and the device "
@@ -42,6 +45,8 @@ _BYTES_PER_SHOT, _BYTES_PER_BIT = 64, 20  # PennyLane keeps every shot, even to 
 class Target:
     """A PennyLane name with its options, or a device object, and what each circuit measures.
 
+    A `Processor` stands for ``bpsp.closedform`` with that chip as an option.
+
     Attributes:
         is_averaged: Whether expectations alone may be wanted, so that a vendor may keep the shots.
     """
@@ -52,19 +57,29 @@ class Target:
     is_averaged: bool = False
 
     def __post_init__(self) -> None:
-        if not (self.is_named or hasattr(self.device, "execute")):
-            kind = type(self.device).__name__
-            raise InputError(f"device must be a PennyLane name or device, not of the type {kind}")
         if self.options is not None and not isinstance(self.options, Mapping):
             raise InputError(f"device_options must be a dict, not a {type(self.options).__name__}")
+        if isinstance(chip := self.device, Processor):
+            vars(self).update(device=CLOSED_FORM, options={**(self.options or {}), _CHIP: chip})
+        if not (self.is_named or hasattr(self.device, "execute")):
+            raise InputError(
+                "device must be a PennyLane name or device, or a Processor, not of the type "
+                f"{type(self.device).__name__}"
+            )
         if self.options and not self.is_named:
             raise InputError("device_options go with a device's name, not with a device object")
         if "shots" in (self.options or {}):
             raise InputError("shots is not a device option; give it as shots= or --shots")
-        if isinstance((self.options or {}).get("noise_model"), Noise | Processor):
+        for name, value in (self.options or {}).items():
+            if isinstance(value, Processor) and (self.name, name) != (CLOSED_FORM, _CHIP):
+                raise InputError(
+                    f"the option {name} of {self.name} takes no Processor; give it as device= to "
+                    "rehearse on it, as processor= to forecast, or as noise= to a cost"
+                )
+        if isinstance((self.options or {}).get("noise_model"), Noise):
             raise InputError(
                 "the option noise_model takes a qml.NoiseModel, or the plugin's own kind; a Noise "
-                "or a Processor goes to a cost, as in qaoa_cost(line, noise=noise)"
+                "goes to a cost, as in qaoa_cost(line, noise=noise)"
             )
         if self.shots is not None:
             check_integer("shots", self.shots, 1, MOST_SHOTS)
@@ -80,6 +95,17 @@ class Target:
     @property
     def traits(self) -> Traits:
         return traits(self.name)
+
+    @property
+    def chip(self) -> Processor | None:
+        """The chip's model on which it rehearses, if it does."""
+        return find_chip(self.options or {}, self._plugin) if self.name == CLOSED_FORM else None
+
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether it is sure to have no noise."""
+        is_changed = self.chip or self._noise_model() or hasattr(self.device, "original_device")
+        return self.name.startswith(_NOISELESS) and not is_changed
 
     @property
     def state_axes(self) -> int:

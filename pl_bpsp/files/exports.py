@@ -19,7 +19,8 @@ from pl_bpsp.files.models.dimod_json import write_dimod_json
 from pl_bpsp.files.spreadsheets import csv_bytes
 from pl_bpsp.problem import Instance, Problem, line_of, model_of
 from pl_bpsp.problem.orders import Orders
-from pl_bpsp.records.samples import Samples, outcomes_of, spell_bits
+from pl_bpsp.records.bits import spell_bits
+from pl_bpsp.records.samples import Samples, outcomes_of
 
 
 def instance_text(instance: Instance | Orders) -> str:
@@ -117,7 +118,7 @@ def to_outcomes_csv(problem: Problem, samples: Samples) -> str:
 
     A binary variable is 1 where its qubit reads 0, so a binary model gets a column of its `values`.
     """
-    bits, counts, energies = outcomes_of(samples)
+    bits, counts, energies, _ = outcomes_of(samples)
     columns = {
         "bits": spell_bits(bits),
         "count": counts.tolist(),

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pl_bpsp._machine import check_memory
-from pl_bpsp._run import Run
+from pl_bpsp._run import Run, begin_part
 from pl_bpsp.analytic.choice import Way, choose_way
 from pl_bpsp.analytic.qaoa_angles import qaoa_angles
 from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Size, groups_of
@@ -38,7 +38,9 @@ from pl_bpsp.training.mean_field import MeanField
 if TYPE_CHECKING:
     from pennylane.operation import Operator
 
-    from pl_bpsp.devices.compiled import Compiled
+    from pl_bpsp.circuits.compiled import Compiled
+
+_SHARE_OF_TRAINING = 0.2  # Of a forecast's progress.
 
 
 class CircuitRun:
@@ -93,6 +95,7 @@ class CircuitRun:
         if target and target.traits.vendor.names_jobs:
             target.check_device(n_spins, will_run=False)
             processor = processor or target.find_processor(n_spins)
+        processor = processor or (target.chip if target else None)
         if processor is None and isinstance(method.noise, Processor):
             processor = method.noise
         if processor is None:
@@ -100,12 +103,14 @@ class CircuitRun:
                 "a forecast needs a calibration, and this method's device has none without a "
                 "login; give processor=Processor.from_backend(…) or Processor.load(…) (--processor)"
             )
-        angles = self.angles()
+        training = begin_part(self._run, self._run.seed, _SHARE_OF_TRAINING)
+        angles = CircuitRun(method, self._problem, training).angles()
         exact = choose_exact_evaluator(
             self._problem, method.ansatz, method.depth, None, method.approximation
         )
         ideal = exact.measure(angles).energy
-        return forecast_circuit(self._model, angles, self.circuit(angles), ideal, processor, target)
+        gates = self.circuit(angles)
+        return forecast_circuit(self._problem, angles, gates, ideal, processor, target, self._run)
 
     def usage(self) -> Usage:
         """Count what `solution` would send. It is an upper bound if the angles depend on shots."""
@@ -148,6 +153,12 @@ class CircuitRun:
             return self._report(self._train(self._setup))
 
         device = DeviceRun(method, self._problem, self._run)
+        if method.noise is not None and method.shots and device.target.is_noiseless:
+            notice = (
+                "noise= is for the training and the expectation, so these shots of "
+                f"{device.target.name} have no noise; for noisy shots, give a Processor as device="
+            )
+            warnings.warn(notice, BPSPWarning, stacklevel=4)
         with device.connect(self._count_circuits() or 0):
             is_local = not self._trains_on_device
             solution = self._train_locally_once() if is_local else self._train_on_device(device)

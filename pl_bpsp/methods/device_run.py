@@ -15,6 +15,7 @@ from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.shared_settings import DeviceSettings, target_of
 from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, energy_of, model_of, orient_spins
+from pl_bpsp.processors.processor import identify_processor
 from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.usage import Usage, repeat_usage
 
@@ -76,6 +77,8 @@ class DeviceRun:
             warnings.warn(target.unseeded_notice(), BPSPWarning, stacklevel=5)
         if approximation := getattr(target.device, "approximation", None):  # Of a device object.
             run.chosen["device_options"] = {"approximation": approximation}
+        if target.chip and not target.is_named:
+            run.chosen["device"] = identify_processor(target.chip)
         if target.is_connected and run.checkpoint is not None:
             raise InputError("this device comes from connect, so give the checkpoint to connect")
         with qml.QueuingManager.stop_recording():  # Every circuit starts with these gates.

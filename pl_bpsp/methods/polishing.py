@@ -30,7 +30,7 @@ def polish(instance: Problem, samples: Samples) -> Samples:
 
     model = model_of(instance)
     check_kind("samples", samples, Samples, "result.samples, or what Samples.from_counts returns")
-    measured, counts, _ = outcomes_of(samples)
+    measured, counts, *_ = outcomes_of(samples)
     if measured.shape[1] != model.n_spins:
         raise InputError(
             f"these samples have {measured.shape[1]:,} spins, and the problem {model.n_spins:,}"

@@ -22,6 +22,7 @@ from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.preparing import Start, as_start, is_random
 from pl_bpsp.noise.forms import GivenNoise, check_noise, describe_noise
 from pl_bpsp.problem import Instance, Problem, model_of
+from pl_bpsp.processors.processor import Processor, identify_processor
 from pl_bpsp.records.solution import Solution, Step
 from pl_bpsp.settings import DESCRIBED_BY, ONLY_IF_SET, identify_choices
 from pl_bpsp.training.interface import Training
@@ -31,12 +32,24 @@ if TYPE_CHECKING:
     from optax import GradientTransformation
 
 
+def _name_chips(given: Any) -> Any:
+    """Describe a `Processor`, as a device or as an option, by its name and its figures' digest."""
+    if isinstance(given, Mapping):
+        return {name: _name_chips(value) for name, value in given.items()}
+    return identify_processor(given) if isinstance(given, Processor) else given
+
+
+NAMES_CHIPS = {DESCRIBED_BY: _name_chips}
+
+
 @dataclass(frozen=True, kw_only=True)
 class DeviceSettings:
     """A device, its options, the shots for each circuit, and the most shots for a whole run."""
 
-    device: Device | None = None
-    device_options: Mapping[str, Any] | None = field(default=None, repr=False, hash=False)
+    device: Device | None = field(default=None, metadata=NAMES_CHIPS)
+    device_options: Mapping[str, Any] | None = field(
+        default=None, repr=False, hash=False, metadata=NAMES_CHIPS
+    )
     shots: int | None = None
     shot_budget: int | None = None
 

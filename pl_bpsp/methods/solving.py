@@ -161,7 +161,12 @@ def dry_run(instance: Problem | Orders, method: Method, *, seed: Seed = None) ->
 
 
 def forecast(
-    instance: Problem, method: Method, *, processor: Processor | None = None, seed: Seed = None
+    instance: Problem,
+    method: Method,
+    *,
+    processor: Processor | None = None,
+    seed: Seed = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Forecast:
     """Predict what a run of `XQAOA` or `QAOA` would measure on a processor, without paying for it.
 
@@ -172,16 +177,17 @@ def forecast(
         instance: The line of cars, or an Ising model.
         method: With a local training, or none. Where the ideal expectation is out of reach, it
             needs ``approximation="tree"``.
-        processor: By default that of the method's device, if that is an object or a fake backend's
-            name, or else the method's ``noise``.
+        processor: By default that of the method's device, if that is a `Processor`, an object or a
+            fake backend's name, or else the method's ``noise``.
         seed: The seed that `solve` would be given.
+        progress: As for `solve`.
 
     >>> import pl_bpsp as bpsp
     >>> fez = bpsp.QAOA(device="qiskit.remote", device_options={"backend": "fake_fez"})
     >>> round(bpsp.forecast(bpsp.Instance.random(10, seed=0), fez).signal, 1)
     0.9
     """
-    run = prepare_run(instance, method, seed)
+    run = prepare_run(instance, method, seed, progress=progress)
     if processor is not None:
         check_kind("processor", processor, Processor, "a Processor, as from Processor.from_backend")
     if not callable(hook := getattr(method, "forecast", None)):
@@ -190,7 +196,9 @@ def forecast(
             "first circuit of RQAOA is that of QAOA()"
         )
     run.is_dry = True
-    return hook(instance, run, processor)
+    seen = hook(instance, run, processor)
+    run.advance(1)
+    return seen
 
 
 def prepare_run(

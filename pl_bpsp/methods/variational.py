@@ -14,7 +14,7 @@ from pl_bpsp.errors import InputError
 from pl_bpsp.evaluators.evaluator import Evaluator
 from pl_bpsp.methods.circuit_run import CircuitRun
 from pl_bpsp.methods.preparing import is_random
-from pl_bpsp.methods.shared_settings import CircuitSettings
+from pl_bpsp.methods.shared_settings import NAMES_CHIPS, CircuitSettings
 from pl_bpsp.problem import Problem
 from pl_bpsp.processors.forecast import Forecast
 from pl_bpsp.processors.processor import Processor
@@ -72,7 +72,8 @@ class XQAOA(_CircuitMethod):
             ``expectation``, with that approximation of `xqaoa_cost`.
         noise: A `Noise`, or at depth 1 a `Processor`. The training then minimises the noisy cost,
             which is also the result's ``expectation``. It does not make the device noisy.
-        device: A PennyLane name or device that runs the trained circuit. None uses no device.
+        device: A PennyLane name or device that runs the trained circuit, or a `Processor` on whose
+            model to rehearse the run. None uses no device.
         device_options: Keywords for ``qml.device``.
         shots: For each circuit. None reads exact correlations from the device.
         shot_budget: A run that could take more shots than this is refused before it sends any.
@@ -146,7 +147,7 @@ class QAOA(_CircuitMethod):
     <Result of qaoa: 4 swaps for 6 models, ratio 0.6667>
     """
 
-    device: Device | None = LIGHTNING
+    device: Device | None = field(default=LIGHTNING, metadata=NAMES_CHIPS)
     shots: int | None = 1000
 
     @property

@@ -12,9 +12,10 @@ from jax.typing import DTypeLike
 
 from pl_bpsp.ansatz.arrays import Tensor
 from pl_bpsp.errors import InputError
+from pl_bpsp.noise.pull_back import PAULIS
 from pl_bpsp.noise.rates import Noise
 from pl_bpsp.noise.superoperators import as_complex, compose, superoperator
-from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
 
 
 class QubitChannels(NamedTuple):
@@ -25,24 +26,40 @@ class QubitChannels(NamedTuple):
 
 
 class ChannelPlaces(NamedTuple):
-    """Where channels stand in a cost layer. It holds bytes, so that equal places hash alike."""
+    """Where channels stand in a cost layer, told by the Pauli words that meet them.
 
-    packed_spins: bytes
-    packed_times: bytes
+    Word u is X on spin u, from the start on. Word n + e is ZZ on edge e, from its rotation on. It
+    holds bytes, so that equal places hash alike.
+    """
+
+    packed: bytes
+    n_channels: int
 
     @classmethod
-    def of(cls, spins: Indices, times: Indices) -> Self:
-        return cls(spins.astype(int).tobytes(), times.astype(int).tobytes())
+    def of(cls, words: Indices, channels: Indices, letters: Indices, n_channels: int) -> Self:
+        """Say which `letters`, from 0 to 15, a word has on a channel's qubits. Repeats multiply."""
+        order = np.argsort(words, kind="stable")
+        return cls(np.array([words, channels, letters], int)[:, order].tobytes(), n_channels)
+
+    @classmethod
+    def after_each_edge(cls, n_spins: int, edges: Indices) -> Self:
+        """Return the places of one channel on each edge, just after its rotation."""
+        graph, spins = Adjacency(n_spins, edges), edges.ravel()
+        weights = np.where(edges[graph.edges, 0] == graph.owners, 4, 1)
+        end, slot = ranges(graph.starts[spins], graph.starts[spins + 1])
+        is_later = graph.edges[slot] >= end // 2
+        end, slot = end[is_later], slot[is_later]
+        return cls.of(
+            np.append(graph.owners, n_spins + end // 2),
+            np.append(graph.edges, graph.edges[slot]),
+            np.append(PAULIS.index("X") * weights, PAULIS.index("Z") * weights[slot]),
+            len(edges),
+        )
 
     @property
-    def spins(self) -> Indices:
-        """Shape (channels, 2): the spins of each channel in order, or −1 for an empty qubit."""
-        return np.frombuffer(self.packed_spins, int).reshape(-1, 2)
-
-    @property
-    def times(self) -> Indices:
-        """For each edge, the first channel that comes after its rotation."""
-        return np.frombuffer(self.packed_times, int)
+    def meetings(self) -> Indices:
+        """The words in rising order, their channels and their letters, of shape (3, ·)."""
+        return np.frombuffer(self.packed, int).reshape(3, -1)
 
 
 @jax.tree_util.register_dataclass

@@ -74,8 +74,10 @@ def read_noise_model(noise: qml.NoiseModel, model: IsingModel, mixer: str) -> Ci
     else:  # Known rates keep all of their digits, whichever precision the angles turn out to have.
         with precision(double=True), jax.ensure_compile_time_eval():
             steps, dampings = jax.tree.map(np.asarray, compute())
-    places = ChannelPlaces.of(model.edges, np.arange(len(model.edges)))
-    among_gates = GateChannels(places, dampings) if any(after_zz) else None
+    among_gates = None
+    if any(after_zz):
+        places = ChannelPlaces.after_each_edge(model.n_spins, model.edges)
+        among_gates = GateChannels(places, dampings)
     return CircuitNoise(on_qubits=QubitChannels(*steps), among_gates=among_gates)
 
 

@@ -1,12 +1,13 @@
 """Estimate a noisy circuit's terms, keeping ever smaller Pauli words until they settle."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pl_bpsp.errors import InputError
 from pl_bpsp.kernels.processors.pauli_words import Words, propagate
 from pl_bpsp.noise.noisy_circuit import NoisyCircuit
 
@@ -18,6 +19,12 @@ _MOST_DROPPED = (
     0.25  # Of a term's squared norm. Beyond that, settling may just mean that all is lost.
 )
 _NOTHING = 1e-20
+_TOLERANCE, MOST_ERROR = 0.001, 0.01  # As shares of the sum of the terms' sizes.
+_MOST_WORK = 5e9  # Steps on single words, of which a core takes 3e8 a second.
+
+
+class TooManyWordsError(InputError):
+    """An estimate did not settle within the work that it may take."""
 
 
 class Estimate(NamedTuple):
@@ -33,19 +40,37 @@ class Estimate(NamedTuple):
     error: float
 
 
+def settle_terms(
+    circuit: NoisyCircuit,
+    terms: Sequence[Sequence[int]],
+    weights: Reals,
+    advance: Callable[[float], object] = lambda share: None,
+) -> Estimate:
+    """Estimate terms with all the work that we allow, and refuse if that is not enough."""
+    estimate = estimate_terms(circuit, terms, weights, _MOST_WORK, advance)
+    if estimate.error > MOST_ERROR * abs(weights).sum():
+        raise TooManyWordsError(
+            "this circuit spreads each term over too many Pauli words to be forecast; use fewer "
+            "layers or a sparser graph, or take shots of a small problem"
+        )
+    return estimate
+
+
 def estimate_terms(
     circuit: NoisyCircuit,
     terms: Sequence[Sequence[int]],
     weights: Reals,
-    tolerance: float,
     most_work: float,
+    advance: Callable[[float], object] = lambda share: None,
 ) -> Estimate:
     """Estimate products of measured Zs, on the wires of each term.
 
     Each pass keeps words that are √10 times smaller, and the error is the last pass's change. It
-    ends within `tolerance`, or when the next pass would take over `most_work` steps on words.
+    ends within the tolerance, or when the next pass would take over `most_work` steps on words.
+    `advance` is told of each share of the most work that all passes can take.
     """
     words, best, previous_work = _allocate(circuit), Estimate(np.zeros((len(terms), 2)), np.inf), 0
+    tolerance = _TOLERANCE * (sizes := abs(weights)).sum()
     for cut in _CUTS:
         outcomes, work = [], 0
         for term in terms:
@@ -53,13 +78,12 @@ def estimate_terms(
             outcomes.append(outcome)
             if own_work < 0 or (work := work + own_work) > 2 * most_work:
                 return best
+            advance(own_work / (3 * most_work))
         values, dropped = np.hsplit(np.reshape(outcomes, (-1, 3)), [2])
         if dropped.sum() < _NOTHING * (1 + len(terms)):
             return Estimate(values, 0.0)
-        is_telling = (
-            previous_work and np.average(dropped[:, 0], weights=abs(weights)) < _MOST_DROPPED
-        )
-        change = float(abs(weights) @ abs(values - best.values)[:, 0]) if is_telling else np.inf
+        is_telling = previous_work and sizes @ dropped[:, 0] <= _MOST_DROPPED * sizes.sum()
+        change = float(sizes @ abs(values - best.values)[:, 0]) if is_telling else np.inf
         best, next_work = Estimate(values, change), work**2 / (previous_work or work)
         # Passes that cost next to nothing go on, since they may well end with nothing dropped.
         if (change <= tolerance and next_work > 1e7) or next_work > most_work:

@@ -16,7 +16,7 @@ def read_noise(noise: GivenNoise, model: IsingModel, mixer: str) -> CircuitNoise
     if isinstance(noise, Noise):
         return CircuitNoise(rates=validate_noise(noise, model.n_spins))
     if isinstance(noise, Processor):
-        return read_processor(noise, model)
+        return read_processor(noise, model, mixer)
     from pl_bpsp.noise.pennylane_models import read_noise_model
 
     return read_noise_model(noise, model, mixer)

@@ -6,54 +6,66 @@ from typing import Any
 import jax
 import numpy as np
 
-from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.ansatz.arrays import namespace
+from pl_bpsp.ansatz.gates import drives
 from pl_bpsp.noise.channels import ChannelPlaces, CircuitNoise, GateChannels
+from pl_bpsp.noise.chip_errors import ChipErrors
+from pl_bpsp.noise.frames import BIT, MIXER_X, MIXER_Z, PROBES_PER_WIRE, START, RoutedLayer
+from pl_bpsp.noise.native_gates import merge_pulses
 from pl_bpsp.noise.rates import Noise
 from pl_bpsp.problem import IsingModel
-from pl_bpsp.problem.adjacency import Indices
-from pl_bpsp.processors.dampings import damp_by_gates, damp_by_pulses, join_dampings
-from pl_bpsp.processors.processor import ERRORS, Processor, find_couplers, without_tracers
-from pl_bpsp.processors.routed_gates import Layout, write_move
-from pl_bpsp.processors.routing import find_route
+from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
+from pl_bpsp.processors.processor import ERRORS, Processor, without_tracers
+from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates
+
+_TINY = 1e-15
+_ANY_ANGLE = 1.0  # It takes as many pulses as nearly every other.
 
 
-def read_processor(processor: Processor, model: IsingModel) -> CircuitNoise:
-    """Model the routed layer: each two-qubit gate depolarises, with one pulse on either qubit."""
-    places, pairs, couplers, ends = _route_layer(without_tracers(processor), model)
-    of_pulses = damp_by_pulses(processor)[:, 1:].mean(axis=1)
-    of_gates = damp_by_gates(processor, pairs, couplers)[:, 1:].mean(axis=1)
-    dampings = _depolarise(of_gates, 16) * join_dampings(
-        *(_depolarise(of_pulses[q], 4) for q in pairs.T)
+def read_processor(processor: Processor, model: IsingModel, mixer: str) -> CircuitNoise:
+    """Return the errors of the layer with all of its gates, as the forecast has them."""
+    errors, places, after_mixers, measured = _route_layer(without_tracers(processor), model, mixer)
+    dampings = errors.find_dampings(processor)
+    # After its mixer a qubit has pulses and a wait, which damp X as they damp Y.
+    of_qubits = namespace(dampings).concatenate([dampings[:, ::4], np.ones((1, 4))])
+    _, xy, _, z = of_qubits[after_mixers].prod(axis=1).T
+    rates = Noise(
+        3 / 4 * (1 - z), (1 - xy / (z + _TINY)) / 2, readout=processor.readout_error[measured]
     )
-    of_mixers = 3 / 4 * (1 - of_pulses[ends] ** 2)
-    rates = Noise(of_mixers, readout=processor.readout_error[ends])
     return CircuitNoise(rates, among_gates=GateChannels(places, dampings))
-
-
-def _depolarise(damping: Tensor, words: int) -> Tensor:
-    return 1 + (damping[:, None] - 1) * (np.arange(words) > 0)
 
 
 @lru_cache(maxsize=4)
 def _route_layer(
-    processor: Processor, model: IsingModel
-) -> tuple[ChannelPlaces, Indices, Indices, Indices]:
-    """Return each two-qubit gate's place, qubits and coupler, and the measured qubits."""
-    route = find_route(processor, model.n_spins, tuple(map(tuple, model.edges.tolist())))
-    layout, times, gates = Layout(route, 1), np.zeros(len(model.edges), int), list[Any]()
-    for move in route.moves:
-        wires, angle = layout.find_wires(move), None
-        if move.pair >= 0:
-            times[move.pair], angle = len(gates), 0.0
-            layout.holding.update(wires)
-        holds = wires[0] in layout.holding, wires[1] in layout.holding
-        spins = [wire if held else -1 for wire, held in zip(wires, holds, strict=True)]
-        written = write_move(move, angle, holds, processor.has_zz_gate)
-        gates += [(spins, move.qubits) for gate in written if len(gate.qubits) == 2]
-        layout.apply(move)
-    channels, pairs = np.array(gates, int).reshape(-1, 2, 2).transpose(1, 0, 2)
-    places = ChannelPlaces.of(channels, times)
-    return places, pairs, find_couplers(processor, pairs), np.array(route.ends)
+    processor: Processor, model: IsingModel, mixer: str
+) -> tuple[ChipErrors, ChannelPlaces, Indices, Indices]:
+    """Return the channels, their places, those after each spin's mixer, and the measured qubits."""
+    n, m = model.n_spins, len(model.edges)
+    logical = [NamedGate("h", (spin,)) for spin in range(n)]
+    for drive in drives(model, mixer):
+        name = "rzz" if drive.gate == "zz" else drive.gate
+        logical += (NamedGate(name, tuple(on), (_ANY_ANGLE,)) for on in drive.spins.tolist())
+    physical, measured = place_gates(processor, logical, n, list_pairs([logical]))
+    errors = ChipErrors.of(processor, gates := list(merge_pulses(physical)), measured)
+    layer = RoutedLayer.of(gates, measured, errors)
+    assert layer is not None
+    probes, channels, letters = layer.meetings
+    spins, kinds = np.divmod(probes - m, PROBES_PER_WIRE)
+    of_edges, graph = np.flatnonzero(probes < m), Adjacency(n, model.edges)
+    of_x, of_z, of_bits = (
+        np.flatnonzero((probes >= m) & np.isin(kinds, own))
+        for own in ([START, MIXER_X], MIXER_Z, BIT)
+    )
+    # An edge's word is ZZ from the end back to its rotation, where the edge's own probe cancels it.
+    owner, slot = ranges(graph.starts[spins[of_z]], graph.starts[spins[of_z] + 1])
+    words = [spins[of_x], n + probes[of_edges], n + graph.edges[slot]]
+    chosen = np.concatenate([of_x, of_edges, of_z[owner]])
+    places = ChannelPlaces.of(
+        np.concatenate(words), channels[chosen], letters[chosen], len(errors.positions)
+    )
+    after_mixers = np.full((n, 2), -1)
+    after_mixers[spins[of_bits], (errors.waits[channels[of_bits]] > 0) * 1] = channels[of_bits]
+    return errors, places, after_mixers, np.array(measured)
 
 
 def _rebuild_processor(known: Processor, errors: Any) -> Processor:

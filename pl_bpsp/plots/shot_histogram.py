@@ -5,22 +5,21 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pl_bpsp._checks import check_kind
-from pl_bpsp.errors import InputError
 from pl_bpsp.methods.polishing import polish
 from pl_bpsp.plots.canvas import GREEN, GREY, SKY, axes_or_new
 from pl_bpsp.problem import Instance
 from pl_bpsp.records.display import RED, expectation_kind
-from pl_bpsp.records.result import Result, check_result
+from pl_bpsp.records.result import Result, take_shots
 from pl_bpsp.records.samples import Samples
 
 _BINS = 40
 
 
-def plot_shots(result: Result, ax: Axes | None = None, *, polished: bool = False) -> Axes:
+def plot_shots(result: Result | Samples, ax: Axes | None = None, *, polished: bool = False) -> Axes:
     """Draw the histogram of the shots' swaps, with their mean beside the exact expectation.
 
     Args:
-        result: The result of a run with shots.
+        result: The result of a run with shots, or `Samples`.
         ax: The axes to draw on.
         polished: Also draw the shots after `polish`, and the control that they have to beat: as
             many random bits, polished in the same way.
@@ -29,13 +28,11 @@ def plot_shots(result: Result, ax: Axes | None = None, *, polished: bool = False
     >>> result = bpsp.solve(bpsp.Instance.random(12, seed=0), bpsp.QAOA(), seed=0)
     >>> axes = bpsp.plot_shots(result, polished=True)
     """
-    check_result(result)
+    problem, samples = take_shots(result)
     check_kind("polished", polished, bool, "True or False")
-    if (samples := result.samples) is None:
-        raise InputError(f"this {result.method} result has no shots; give it a device and shots")
-    problem, outlines = result.instance, []
+    outlines, seed = [], result.seed if isinstance(result, Result) else 0
     if polished:
-        control = polish(problem, Samples.uniform(problem, samples.shots, result.seed))
+        control = polish(problem, Samples.uniform(problem, samples.shots, seed))
         outlines = [
             ("polished", polish(problem, samples), GREEN, "solid"),
             ("polished random bits", control, GREY, "dotted"),
@@ -51,7 +48,7 @@ def plot_shots(result: Result, ax: Axes | None = None, *, polished: bool = False
         bins = np.histogram_bin_edges(energies, _BINS)
         ax.hist([*samples.histogram], [*bins], weights=[*samples.histogram.values()], color=SKY)
     ax.axvline(samples.mean, color="black", label=_describe_mean("measured", samples))
-    if result.expectation is not None:
+    if isinstance(result, Result) and result.expectation is not None:
         expected = f"{expectation_kind(result)}: {result.expectation:.4g}"
         ax.axvline(result.expectation, color=RED, ls="dashed", label=expected)
     for name, other, colour, style in outlines:
@@ -60,7 +57,7 @@ def plot_shots(result: Result, ax: Axes | None = None, *, polished: bool = False
     ax.set(xlabel="swaps" if is_line else "energy", ylabel="shots")
     ax.set_title(f"{samples.shots:,} shots")
     ax.margins(y=0.25)
-    ax.legend(frameon=False, loc="upper right")
+    ax.legend(loc="upper right", framealpha=0.9, edgecolor="none")
     return ax
 
 

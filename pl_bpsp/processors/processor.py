@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import KW_ONLY, InitVar, dataclass
+import warnings
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +22,16 @@ from pl_bpsp._checks import (
 from pl_bpsp._files import FilePath, write_atomically
 from pl_bpsp._limits import MOST_QUBITS
 from pl_bpsp.ansatz.arrays import Tensor, as_numpy, interface_of, is_traced
-from pl_bpsp.errors import InputError
-from pl_bpsp.processors.calibrations import DEAD, read_calibration
-from pl_bpsp.records.storage import check_format, dumps, read_json
+from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.processors.calibrations.figures import DEAD, Figures
+from pl_bpsp.processors.calibrations.sources import parse_file, read_calibration, read_vendors_file
+from pl_bpsp.records.storage import check_format, dumps
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. It is needed only for `Processor.is_serial`."""
 ERRORS = ("two_qubit_error", "one_qubit_error", "readout_error")
+
+_Kind = TypeVar("_Kind", bound="Processor")
 
 _TIMES = ("t1", "t2", "two_qubit_duration", "one_qubit_duration", "readout_duration")
 _STORED = ("name", "n_qubits", "has_zz_gate", "couplers", *ERRORS, *_TIMES)
@@ -55,6 +60,8 @@ class Processor:
         readout_duration: It is kept with the rest, but `readout_error` already covers its decay.
         has_zz_gate: Whether ``IsingZZ`` is one of its own gates, as on trapped ions, and not two.
         name: For messages and pictures.
+        is_serial: Whether it runs one gate at a time, so that all other qubits wait. None means
+            that it does if it is like trapped ions, with a ZZ gate on all pairs.
 
     >>> import pl_bpsp as bpsp
     >>> bpsp.Processor(3, [(0, 1), (1, 2)], two_qubit_error=[0.01, 1], readout_error=0.02)
@@ -74,6 +81,7 @@ class Processor:
     readout_duration: Any = None
     has_zz_gate: bool = False
     name: str = ""
+    is_serial: bool | None = None
     # While JAX differentiates the errors, this is the processor with their values, to route by.
     _known: InitVar[Any] = None
 
@@ -81,6 +89,7 @@ class Processor:
         check_integer("n_qubits", self.n_qubits, 1, MOST_QUBITS)
         check_kind("name", self.name, str, "text")
         check_kind("has_zz_gate", self.has_zz_gate, bool, "True or False")
+        check_kind("is_serial", self.is_serial, bool | None, "True, False or None")
         own = vars(self)
         own["couplers"] = _validate_couplers(self.couplers, self.n_qubits)
         for name in (*ERRORS, *_TIMES):
@@ -97,27 +106,45 @@ class Processor:
                 a PennyLane device of any of these vendors. Only for IonQ's is the service asked.
             figures: Your own values for any arguments of `Processor`, such as one that is missing.
         """
-        found = read_calibration(backend) | figures
-        if found.get("two_qubit_error") is None and found["n_qubits"] > 1:
-            raise InputError(
-                f"the calibration of {found['name']} has no error for two-qubit gates; give your "
-                "own, as in Processor.from_backend(backend, two_qubit_error=0.005)"
-            )
-        return cls(**{name: value for name, value in found.items() if value is not None})
+        return cls._from_figures(read_calibration(backend) | figures, "from_backend(backend")
 
     def save(self, path: FilePath) -> None:
         """Write it to versioned JSON, so that a forecast needs no login."""
         write_atomically(path, self._text)
 
     @classmethod
-    def load(cls, path: FilePath) -> Self:
-        """Read what `save` wrote."""
+    def load(cls, path: FilePath, **figures: Any) -> Self:
+        """Read what `save` wrote, or a vendor's own file. That needs no login and no plugin.
+
+        Args:
+            path: Ours; a Braket device's properties as JSON; IBM's properties as JSON, or its
+                calibration CSV; or IonQ's characterisation as JSON.
+            figures: As for `from_backend`.
+        """
         check_path("path", path)
-        check_format(document := read_json(path), FORMAT, path)
+        content = parse_file(path)
+        if isinstance(content, dict) and "format" in content:
+            return replace(decode_processor(cls, content, path), **figures)
+        found = read_vendors_file(content, path)
         try:
-            return cls(**document["processor"])
-        except (KeyError, TypeError, InputError) as error:
-            raise InputError(f"{path} is not a whole processor: {error}") from error
+            return cls._from_figures(found | figures, "load(path")
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def _from_figures(cls, found: Figures, call: str) -> Self:
+        if found.get("two_qubit_error") is None and found["n_qubits"] != 1:
+            raise InputError(
+                f"the calibration of {found['name']} has no error for two-qubit gates; give your "
+                f"own, as in Processor.{call}, two_qubit_error=0.005)"
+            )
+        if found.get("readout_error") is None:
+            notice = (
+                f"the calibration of {found['name']} has no readout error, so it counts as 0; "
+                f"give your own, as in Processor.{call}, readout_error=0.01)"
+            )
+            warnings.warn(notice, BPSPWarning, stacklevel=3)
+        return cls(**{name: value for name, value in found.items() if value is not None})
 
     @cached_property
     def dead_qubits(self) -> NDArray[np.bool_]:
@@ -155,8 +182,7 @@ class Processor:
 
     @cached_property
     def _text(self) -> str:
-        figures = {name: np.asarray(getattr(self, name)).tolist() for name in _STORED}
-        return dumps({"format": FORMAT, "processor": figures})
+        return dumps(encode_processor(self))
 
     def _validate_figure(self, name: str, given: Any) -> Any:
         """Return a figure with an entry for each qubit or coupler, and with none missing."""
@@ -173,6 +199,35 @@ class Processor:
             )
         values = values.reshape(-1, 1) if values.ndim == 1 < len(shape) else values
         return values + np.zeros(shape) if is_traced(given) else np.broadcast_to(values, shape)
+
+
+def encode_processor(processor: Processor) -> dict[str, Any]:
+    figures = {name: np.asarray(getattr(processor, name)).tolist() for name in _STORED}
+    if processor.is_serial is None:
+        return {"format": 1, "processor": figures}
+    return {"format": FORMAT, "processor": figures | {"is_serial": processor.is_serial}}
+
+
+def decode_processor(kind: type[_Kind], document: Any, source: object) -> _Kind:
+    if isinstance(document.get("forecast"), dict):
+        raise InputError(f"{source} is a forecast; use Forecast.load(path).processor")
+    check_format(document, FORMAT, source)
+    try:
+        return kind(**document["processor"])
+    except (KeyError, TypeError, InputError) as error:
+        raise InputError(f"{source} is not a whole processor: {error}") from error
+
+
+def runs_serially(processor: Processor) -> bool:
+    if processor.is_serial is None:
+        return processor.has_zz_gate and processor.couplers is None
+    return processor.is_serial
+
+
+def knows_idle_decay(processor: Processor) -> bool:
+    """Tell whether it has the times from which the decay of a waiting qubit follows."""
+    decays = processor.t1 is not None or processor.t2 is not None
+    return decays and processor.two_qubit_duration is not None
 
 
 def find_couplers(processor: Processor, pairs: NDArray[np.integer]) -> NDArray[np.int64]:

@@ -12,7 +12,8 @@ from pl_bpsp.problem import model_of
 from pl_bpsp.problem.ising import mean_energy
 from pl_bpsp.processors.dampings import read_bits
 from pl_bpsp.processors.processor import Processor
-from pl_bpsp.records.result import Result, check_result
+from pl_bpsp.records.result import Result, take_shots
+from pl_bpsp.records.samples import Samples
 
 
 class CorrectedMean(NamedTuple):
@@ -33,15 +34,15 @@ class CorrectedMean(NamedTuple):
 
 
 def correct_readout(
-    result: Result, processor: Processor, qubits: Sequence[int] | None = None
+    result: Result | Samples, processor: Processor, qubits: Sequence[int] | None = None
 ) -> CorrectedMean:
     """Estimate the mean that a run would have measured without readout errors.
 
     Each measured spin is replaced by the number whose mean is the true spin's. That removes the
-    bias if qubits are misread independently, and widens the error bar. NamedGate errors stay.
+    bias if qubits are misread independently, and widens the error bar. Gate errors stay.
 
     Args:
-        result: The result of a run with shots.
+        result: The result of a run with shots, or `Samples`.
         processor: The calibration at the time of the run.
         qubits: The qubit on which each spin was measured, if the result's usage does not say and
             the qubits' errors differ.
@@ -53,14 +54,12 @@ def correct_readout(
     >>> corrected.mean < result.samples.mean
     True
     """
-    check_result(result)
+    problem, samples = take_shots(result)
     check_kind("processor", processor, Processor, "a Processor, as from Processor.from_backend")
     check_kind("qubits", qubits, Collection | None, "a list with a qubit for each spin")
-    if (samples := result.samples) is None:
-        raise InputError(f"this {result.method} result has no shots; give it a device and shots")
-    model = model_of(result.instance)
-    if qubits is None:
-        qubits = result.usage.measured_qubits if result.usage else None
+    model = model_of(problem)
+    if qubits is None and isinstance(result, Result) and result.usage:
+        qubits = result.usage.measured_qubits
     if qubits is None and not np.ptp(processor.readout_error, axis=0).any():
         qubits = [0] * model.n_spins
     if (
@@ -69,7 +68,8 @@ def correct_readout(
         or set(qubits) - set(range(processor.n_qubits))
     ):
         raise InputError(
-            f"give qubits=, with the qubit that measured each of the {model.n_spins} spins"
+            f"give qubits=, with the qubit that measured each of the {model.n_spins} spins, as in "
+            "a usage's measured_qubits"
         )
     scales, shifts = (figures[list(qubits)] for figures in read_bits(processor))
     if (scales <= 0).any():

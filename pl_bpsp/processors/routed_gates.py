@@ -13,11 +13,17 @@ _MOST_PLACES_PER_GATE = 3
 
 
 class NamedGate(NamedTuple):
-    """A gate by Qiskit's name for it: h, z, rx, ry, rz, rzz or cz. It has one angle or none."""
+    """A gate by Qiskit's name for it: h, z, rx, ry, rz, rzz or cz. It has one angle or none.
+
+    Attributes:
+        wires: Once it is routed, the one wire whose own gate it is, or the two whose ZZ rotation it
+            makes. The gates that only the route needs have none.
+    """
 
     name: str
     qubits: tuple[int, ...]
     angles: tuple[float, ...] = ()
+    wires: tuple[int, ...] = ()
 
 
 class Layout:
@@ -99,7 +105,8 @@ def place_gates(
     waiting: dict[int, list[NamedGate]] = defaultdict(list)
 
     def flush(wire: int) -> None:
-        physical.extend(g._replace(qubits=(layout.places[wire],)) for g in waiting.pop(wire, ()))
+        own = waiting.pop(wire, ())
+        physical.extend(g._replace(qubits=(layout.places[wire],), wires=(wire,)) for g in own)
 
     for run in runs:
         angles: dict[int, float] = {}
@@ -107,8 +114,6 @@ def place_gates(
             if gate.name == "rzz":
                 pair = numbers[min(gate.qubits), max(gate.qubits)]
                 angles[pair] = angles.get(pair, 0) + gate.angles[0]
-            else:
-                waiting[gate.qubits[0]].append(gate)
         for move in next(passes) if angles else ():
             wires = layout.find_wires(move)
             for wire in wires if move.pair in angles else ():
@@ -117,14 +122,19 @@ def place_gates(
             holds = wires[0] in layout.holding, wires[1] in layout.holding
             coupler = tuple(sorted(move.qubits))
             has_zz_gate = processor.has_zz_gate if zz_couplers is None else coupler in zz_couplers
-            physical += write_move(move, angles.get(move.pair), holds, has_zz_gate)
+            written = _write_move(move, angles.get(move.pair), holds, has_zz_gate)
+            physical += (gate._replace(wires=wires) if gate.angles else gate for gate in written)
             layout.apply(move)
+        # A layer's Z rotations come after its ZZ gates, where they join the mixer's pulses.
+        for gate in run:
+            if gate.name != "rzz":
+                waiting[gate.qubits[0]].append(gate)
     for wire in list(waiting):
         flush(wire)
     return physical, layout.places
 
 
-def write_move(
+def _write_move(
     move: Move, angle: float | None, holds: tuple[bool, bool], has_zz_gate: bool
 ) -> Iterator[NamedGate]:
     """Yield a move's gates. It has no ZZ rotation if `angle` is None."""

@@ -4,6 +4,8 @@ A general router must keep gates in order. The gates of a cost layer commute, so
 whenever its two wires meet, and every swap is chosen for all of the waiting gates at once.
 """
 
+import itertools
+from collections import defaultdict
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,7 +23,7 @@ from pl_bpsp.kernels.processors.route_search import (
     list_meetings,
 )
 from pl_bpsp.problem.adjacency import Adjacency, Indices
-from pl_bpsp.processors.calibrations import DEAD
+from pl_bpsp.processors.calibrations.figures import DEAD
 from pl_bpsp.processors.dampings import (
     damp_by_decay,
     damp_by_gates,
@@ -29,7 +31,7 @@ from pl_bpsp.processors.dampings import (
     list_durations,
     read_bits,
 )
-from pl_bpsp.processors.processor import Processor
+from pl_bpsp.processors.processor import Processor, find_couplers
 
 Pair = tuple[int, int]
 
@@ -84,6 +86,8 @@ def find_route(processor: Processor, n_wires: int, pairs: tuple[Pair, ...]) -> R
             f"routing {n_wires:,} wires is over the limit of {MOST_ROUTED_WIRES:,}; use a smaller "
             "problem, or a processor that couples all pairs"
         )
+    if _is_drawn_on_chip(processor, n_wires, pairs):
+        return Route(tuple(range(n_wires)), _run_side_by_side(pairs))
     graph = Adjacency(n_wires, np.array(pairs))
     partners = Partners(graph.starts, graph.neighbours, graph.edges)
     regions, rng = _list_regions(processor, n_wires), np.random.default_rng(0)
@@ -98,6 +102,28 @@ def find_route(processor: Processor, n_wires: int, pairs: tuple[Pair, ...]) -> R
         improved = [_improve(c, partners, 1 + int(effort * trials), rng) for c in candidates]
         candidates = sorted(improved, key=lambda c: -c.signal)[: 1 + len(candidates) // 3]
     return _write_route(candidates[0], partners, np.array(pairs))
+
+
+def _is_drawn_on_chip(processor: Processor, n_wires: int, pairs: tuple[Pair, ...]) -> bool:
+    """Tell whether a graph fills most of the chip, with each wire on the qubit of its number.
+
+    It then needs no swap, which the search would not find, and there is no better region for it.
+    """
+    if not processor.n_qubits / 2 < n_wires <= processor.n_qubits:
+        return False
+    couplers = find_couplers(processor, np.array(pairs))
+    is_dead = processor.dead_couplers[couplers].any() or processor.dead_qubits[:n_wires].any()
+    return couplers.min() >= 0 and not is_dead
+
+
+def _run_side_by_side(pairs: tuple[Pair, ...]) -> tuple[Move, ...]:
+    """Put each gate into the first round in which both of its qubits are free."""
+    busy, rounds = defaultdict[int, set[int]](set), []
+    for a, b in pairs:
+        rounds.append(next(k for k in itertools.count() if k not in busy[a] | busy[b]))
+        busy[a].add(rounds[-1])
+        busy[b].add(rounds[-1])
+    return tuple(Move(pairs[k], k, False) for k in np.argsort(rounds, kind="stable").tolist())
 
 
 def _improve(

@@ -6,8 +6,10 @@ from typing import Self
 from pl_bpsp._checks import check_kind, check_path
 from pl_bpsp._files import FilePath, write_atomically
 from pl_bpsp.errors import InputError
+from pl_bpsp.problem import Problem
 from pl_bpsp.records import display, storage
 from pl_bpsp.records.plan import Plan, decode_plan, is_stored_plan
+from pl_bpsp.records.samples import Samples, outcomes_of
 from pl_bpsp.records.solution import Record
 
 
@@ -63,3 +65,13 @@ def check_result(value: object) -> None:
     check_kind(
         "result", value, Result, "what solve(instance) or read_out(instance, angles) returns"
     )
+
+
+def take_shots(given: Result | Samples) -> tuple[Problem, Samples]:
+    """Return the shots of a result, or samples themselves, with their problem."""
+    if isinstance(given, Samples):
+        return outcomes_of(given).problem, given
+    check_result(given)
+    if given.samples is None:
+        raise InputError(f"this {given.method} result has no shots; give it a device and shots")
+    return given.instance, given.samples

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Collection, Mapping
 from dataclasses import InitVar, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,21 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_integer, check_real, hide_last_parameter, quote
-from pl_bpsp._limits import MOST_COUNTED_SHOTS, MOST_SHOTS
+from pl_bpsp._checks import check_integer, check_real, hide_last_parameter
+from pl_bpsp._limits import MOST_SHOTS
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
-from pl_bpsp.ansatz.arrays import as_numpy
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import Problem, Spins, energy_of, model_of
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.problem.kinds import rounding_of
-
-Bits = NDArray[np.uint8]
-"""A row of 0s and 1s for each shot or outcome. Bit i belongs to spin i, and 0 is the spin +1."""
+from pl_bpsp.records.bits import BitOrder, Bits, read_shots
 
 _BITS_AT_ONCE = 2**21
-_TOO_MANY = f"the counts are over the limit of {MOST_COUNTED_SHOTS:,} shots in all"
 
 
 class Outcomes(NamedTuple):
@@ -35,6 +29,7 @@ class Outcomes(NamedTuple):
     bits: Bits
     counts: NDArray[np.int64]
     energies: NDArray[Any]
+    problem: Problem
 
 
 class _NoOutcomesError(InputError, AttributeError):
@@ -76,21 +71,28 @@ class Samples:
         return np.array_equal(ours.bits, theirs.bits) and np.array_equal(ours.counts, theirs.counts)
 
     @classmethod
-    def from_counts(cls, instance: Problem, counts: Any) -> Samples:
-        """Take the shots of a QNode that returns ``qml.counts()`` or ``qml.sample()``.
+    def from_counts(
+        cls, instance: Problem, counts: Any, *, order: BitOrder = None, shots: int | None = None
+    ) -> Samples:
+        """Take shots from a QNode, from Qiskit, or from a record of their probabilities.
 
-        The i-th measured wire is spin i, and the bit 0 is the spin +1. Qiskit writes its own
-        counts the other way round, so reverse each of their keys.
+        Args:
+            instance: The line or the Ising model. The bit 0 is the spin +1.
+            counts: What ``qml.counts()`` or ``qml.sample()`` returns, or Qiskit's ``Counts`` or
+                ``BitArray``. With `shots`, it may be probabilities: a dict, or ``qml.probs()``.
+            order: With ``"pennylane"`` spin 0 is the first bit, and with ``"qiskit"`` the last. By
+                default Qiskit's own classes have its order, and all else has PennyLane's.
+            shots: How many shots the probabilities came from.
 
         >>> import pl_bpsp as bpsp
-        >>> bpsp.Samples.from_counts(bpsp.Instance("ABAB"), {"00": 7, "01": 3}).histogram
+        >>> line = bpsp.Instance("ABAB")
+        >>> bpsp.Samples.from_counts(line, {"00": 7, "01": 3}).histogram
         {1: 7, 2: 3}
+        >>> bpsp.Samples.from_counts(line, {"01": 1.0}, order="qiskit", shots=10).spins.tolist()
+        [[-1, 1]]
         """
-        n_spins = model_of(instance).n_spins
-        if isinstance(counts, Mapping):
-            return gather_samples(instance, *_read_counts(counts, n_spins), seeded=False)
-        bits = _read_shots(counts, n_spins)
-        return gather_samples(instance, bits, np.ones(len(bits), np.int64), seeded=False)
+        bits, totals = read_shots(counts, model_of(instance).n_spins, order, shots)
+        return gather_samples(instance, bits, totals, seeded=False)
 
     @classmethod
     def uniform(cls, instance: Problem, shots: int = 1000, seed: Seed = None) -> Samples:
@@ -166,7 +168,7 @@ def find_best_shot(samples: Samples) -> Spins:
 
 def measure_correlations(samples: Samples, pairs: Indices) -> NDArray[np.float64]:
     """Return the mean of z z′ for each pair of spins, where the extra spin n is always +1."""
-    bits, counts, _ = outcomes_of(samples)
+    bits, counts, *_ = outcomes_of(samples)
     bits = np.pad(bits, [(0, 0), (0, 1)])
     differences = np.einsum("k,kp", counts, bits[:, pairs[:, 0]] ^ bits[:, pairs[:, 1]])
     return (samples.shots - 2 * differences) / samples.shots
@@ -174,28 +176,6 @@ def measure_correlations(samples: Samples, pairs: Indices) -> NDArray[np.float64
 
 def to_spins(bits: Bits) -> Spins:
     return 1 - 2 * bits.astype(np.int64)
-
-
-def spell_bits(bits: NDArray[Any]) -> list[str]:
-    """Write each row of bits as a string of 0s and 1s."""
-    lines = np.full((len(bits), bits.shape[1] + 1), ord("\n"), np.uint8)
-    lines[:, :-1] = bits + ord("0")
-    return lines.tobytes().decode().splitlines()
-
-
-def read_bit_strings(strings: Collection[str]) -> Bits:
-    """Undo `spell_bits`."""
-    return np.frombuffer("".join(strings).encode(), np.uint8).reshape(len(strings), -1) - ord("0")
-
-
-def count_bits(bits: NDArray[Any]) -> dict[str, int]:
-    """Count the shots of each bit string, in rising order."""
-    return dict(Counter(sorted(spell_bits(bits))))
-
-
-def apportion_shots(shares: Any, shots: int) -> NDArray[np.int64]:
-    """Turn the outcomes' shares, which may have been rounded, into counts of so many shots."""
-    return np.diff(np.rint(np.cumsum(shares) / np.sum(shares) * shots), prepend=0).astype(np.int64)
 
 
 def gather_samples(
@@ -210,8 +190,8 @@ def gather_samples(
     parts = np.array_split(bits[first], 1 + bits.size // _BITS_AT_ONCE)
     energies = np.concatenate([energy_of(problem, to_spins(part)) for part in parts if len(part)])
     order = np.argsort(energies, kind="stable")
-    outcomes = Outcomes(bits[first[order]], totals[order], energies[order])
-    for array in outcomes:
+    outcomes = Outcomes(bits[first[order]], totals[order], energies[order], problem)
+    for array in outcomes[:3]:
         array.flags.writeable = False
     return Samples(_count_levels(outcomes, rounding_of(model_of(problem))), seeded, outcomes)
 
@@ -220,33 +200,3 @@ def _count_levels(outcomes: Outcomes, rounding: float) -> dict[float, int]:
     starts = np.flatnonzero(np.append(True, np.diff(outcomes.energies) > rounding))
     totals = np.add.reduceat(outcomes.counts, starts)
     return dict(zip(outcomes.energies[starts].tolist(), totals.tolist(), strict=True))
-
-
-def _read_counts(counts: Mapping[Any, Any], n_spins: int) -> tuple[Bits, NDArray[np.int64]]:
-    for key in counts:
-        if not isinstance(key, str) or len(key) != n_spins or key.strip("01"):
-            raise InputError(
-                f"each key of the counts must be a string of {n_spins} bits, not {quote(key)}; "
-                f"measure qml.counts(wires=range({n_spins})), without an observable"
-            )
-    if any(isinstance(count, int) and count > MOST_COUNTED_SHOTS for count in counts.values()):
-        raise InputError(_TOO_MANY)
-    totals = as_numpy(list(counts.values()), "counts")
-    if not (totals.any() and np.isfinite(totals).all() and (totals == abs(totals.round())).all()):
-        raise InputError("counts must be whole numbers of shots, with at least one shot in all")
-    if totals.sum(dtype=float) > MOST_COUNTED_SHOTS:
-        raise InputError(_TOO_MANY)
-    return read_bit_strings(counts)[totals > 0], totals[totals > 0].astype(np.int64)
-
-
-def _read_shots(shots: Any, n_spins: int) -> Bits:
-    values = as_numpy(shots * 1 if "bool" in str(getattr(shots, "dtype", "")) else shots, "shots")
-    if values.ndim < 2 and n_spins in (1, values.size):  # PennyLane may drop an axis of length 1.
-        values = values.reshape(-1, n_spins)
-    if values.shape[1:] != (n_spins,) or not len(values) or not np.isin(values, (0, 1)).all():
-        raise InputError(
-            f"shots must be bits of the shape (shots, {n_spins}), as qml.sample(wires=range("
-            f"{n_spins})) returns them; for spins of ±1 give (1 - spins) // 2. These have the "
-            f"shape {values.shape}, and start with {quote(values.ravel()[:4].tolist())}"
-        )
-    return values.astype(np.uint8)

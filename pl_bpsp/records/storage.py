@@ -82,14 +82,17 @@ def dumps(document: Any) -> str:
 
 
 def encode(result: Record) -> dict[str, Any]:
-    instance = result.instance
-    document = {"format": choose_format(instance, result), **encode_record(result)}
+    heading = {"format": choose_format(result.instance, result)}
+    return heading | encode_record(result) | encode_problem(result.instance)
+
+
+def encode_problem(instance: Problem) -> dict[str, Any]:
     labels = encode_labels(instance.labels)
     if isinstance(instance, Instance):
-        return document | {"sequence": [labels[model] for model in instance.models.tolist()]}
+        return {"sequence": [labels[model] for model in instance.models.tolist()]}
     arrays = {name: getattr(instance, name).tolist() for name in ("edges", "weights", "fields")}
     model = {"offset": instance.offset, **arrays, "labels": labels, **describe_additions(instance)}
-    return document | {"model": model}
+    return {"model": model}
 
 
 def encode_record(result: Record) -> dict[str, Any]:
@@ -131,7 +134,7 @@ def encode_samples(samples: Samples) -> dict[str, Any]:
         return stored
     if len(samples.histogram) > _MOST_LEVELS:
         del stored["histogram"]
-    bits, counts, _ = outcomes_of(samples)
+    bits, counts, *_ = outcomes_of(samples)
     packed = base64.b64encode(np.packbits(bits, axis=1).tobytes()).decode()
     return stored | {"outcomes": packed, "counts": counts.tolist()}
 
@@ -189,21 +192,25 @@ def encode_headline(result: Record) -> dict[str, Any]:
     }
 
 
-def read_json(path: FilePath) -> Any:
+def read_json(path: FilePath, kind: str = "result") -> Any:
     """Read a stored file, which may be packed by gzip or xz."""
     try:
         return json.loads(unpack(Path(path).read_bytes(), _MOST_UNPACKED_BYTES))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a stored result: it is not JSON ({error})") from error
+        raise InputError(f"{path} is not a stored {kind}: it is not JSON ({error})") from error
 
 
 def decode(document: Any, source: object) -> dict[str, Any]:
     """Check a stored result, and return the arguments of `Result` that rebuild it."""
     check_format(document, FORMAT, source)
     with refuse_if_damaged(source):
-        instance, spins = (_decode_model if "model" in document else _decode_line)(document)
+        instance = decode_problem(document)
+        if isinstance(instance, Instance):
+            spins = _decode_colouring(document, instance)
+        else:
+            spins = _decode_spins(document, instance)
         fields = {name: document[name] for name in PROVENANCE} | decode_details(document)
         if "samples" in document:
             fields["samples"] = _decode_samples(document["samples"], instance)
@@ -211,34 +218,38 @@ def decode(document: Any, source: object) -> dict[str, Any]:
 
 
 @contextmanager
-def refuse_if_damaged(source: object) -> Iterator[None]:
+def refuse_if_damaged(source: object, kind: str = "result") -> Iterator[None]:
     try:
         yield
     except _SIGNS_OF_DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{source} is not a whole result: {cause}") from error
+        raise InputError(f"{source} is not a whole {kind}: {cause}") from error
 
 
-def _decode_line(document: dict[str, Any]) -> tuple[Problem, Spins]:
-    instance = Instance(decode_labels(document["sequence"]))
-    spins = instance.spins(document["colouring"])
-    if (swaps := instance.swaps(spins)) != document["swaps"]:
-        raise InputError(f"its colouring has {swaps} swaps, not {document['swaps']}")
-    return instance, spins
-
-
-def _decode_model(document: dict[str, Any]) -> tuple[Problem, Spins]:
+def decode_problem(document: dict[str, Any]) -> Problem:
+    if "model" not in document:
+        return Instance(decode_labels(document["sequence"]))
     stored = document["model"]
     labels = list(decode_labels(stored["labels"]))
     terms = (stored[name] for name in ("edges", "weights", "offset", "fields"))
     model = IsingModel.from_terms(len(labels), *terms, labels=labels)  # type: ignore[misc]
-    model = replace(model, **{name: stored[name] for name in _ADDITIONS if name in stored})
+    return replace(model, **{name: stored[name] for name in _ADDITIONS if name in stored})
+
+
+def _decode_colouring(document: dict[str, Any], instance: Instance) -> Spins:
+    spins = instance.spins(document["colouring"])
+    if (swaps := instance.swaps(spins)) != document["swaps"]:
+        raise InputError(f"its colouring has {swaps} swaps, not {document['swaps']}")
+    return spins
+
+
+def _decode_spins(document: dict[str, Any], model: IsingModel) -> Spins:
     spins = as_signs("spins", document["spins"], model.n_spins)
     # Another machine may round the sum differently.
     rounding = _allow_for_rounding(model)
     if not math.isclose(energy := model.energy(spins), document["energy"], abs_tol=rounding):
         raise InputError(f"its spins have the energy {energy}, not {document['energy']}")
-    return model, spins
+    return spins
 
 
 def _make_array_codec(kind: Any) -> Codec:

@@ -15,7 +15,7 @@ from pennylane.devices.preprocess import validate_device_wires
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, VarianceMP
 from pennylane.tape import QuantumScript
 
-from pl_bpsp._checks import check_integer
+from pl_bpsp._checks import check_integer, check_kind
 from pl_bpsp._device_names import CLOSED_FORM
 from pl_bpsp._limits import MOST_WIRES
 from pl_bpsp._precision import precision
@@ -23,10 +23,27 @@ from pl_bpsp._seeds import Seed, generator
 from pl_bpsp.analytic.choice import Approximation, check_approximation
 from pl_bpsp.analytic.interfaces import call_on_any_interface
 from pl_bpsp.ansatz.arrays import Tensor, interface_of
-from pl_bpsp.circuits.measuring import name_measured_wires, split_by_basis
+from pl_bpsp.circuits.measuring import (
+    list_rotations,
+    name_measured_wires,
+    split_by_basis,
+    summarise_shots,
+)
+from pl_bpsp.processors.processor import Processor
+from pl_bpsp.simulator.chip.noisy_means import measure_on_chip
+from pl_bpsp.simulator.chip.noisy_shots import build_noisy_sampler
+from pl_bpsp.simulator.chip.routed_tapes import (
+    keep_whole_unless_folded,
+    number_wires,
+    route_circuit,
+)
 from pl_bpsp.simulator.exact_measurements import check_exact_measurements, measure_exactly
 from pl_bpsp.simulator.refusals import explain_refusals, refuse
-from pl_bpsp.simulator.sampled_measurements import check_sampled_measurements, sample_tape
+from pl_bpsp.simulator.sampled_measurements import (
+    check_sampled_measurements,
+    sample_tape,
+    without_tensors,
+)
 from pl_bpsp.simulator.whole_operations import keep_whole
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
@@ -49,6 +66,10 @@ class ClosedFormDevice(Device):
         approximation: ``"tree"`` is as for `xqaoa_cost`. It also allows shots on a wide graph with
             many cycles, and warns if their correlations are off by more than chance.
         seed: Fixes the shots.
+        processor: A chip's model. Each circuit is then routed onto it, and gets the errors of its
+            gates, its waiting qubits and its readout. Without shots, the results are those of
+            `forecast`, with idling. Shots take one layer at any width, or more on up to 16 qubits.
+            Derivatives are by parameter shift, as on the chip itself.
 
     >>> import pennylane as qml
     >>> @qml.qnode(qml.device("bpsp.closedform"))
@@ -69,12 +90,14 @@ class ClosedFormDevice(Device):
         *,
         approximation: Approximation = None,
         seed: Seed = None,
+        processor: Processor | None = None,
     ) -> None:
         if isinstance(wires, int):
             check_integer("wires", wires, 0, MOST_WIRES)
         super().__init__(wires, shots)
         check_approximation(approximation)
-        self.approximation, self._rng = approximation, generator(seed)
+        check_kind("processor", processor, Processor | None, "a Processor, as from Processor.load")
+        self.approximation, self.processor, self._rng = approximation, processor, generator(seed)
 
     @property
     def name(self) -> str:
@@ -83,8 +106,8 @@ class ClosedFormDevice(Device):
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        if execution_config is None:
-            return True
+        if execution_config is None or self.processor:
+            return not self.processor
         return execution_config.gradient_method in _OWN_METHODS and not getattr(
             circuit, "shots", None
         )
@@ -111,7 +134,7 @@ class ClosedFormDevice(Device):
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(name_measured_wires)
-        pipeline.add_transform(keep_whole)
+        pipeline.add_transform(keep_whole_unless_folded if self.processor else keep_whole)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(_admit_measurements)
         pipeline.add_transform(split_by_basis)
@@ -129,9 +152,19 @@ class ClosedFormDevice(Device):
 
     def _run(self, tape: QuantumScript) -> Any:
         with explain_refusals(tape.num_wires):
+            if self.processor:
+                return self._run_on_chip(self.processor, without_tensors(tape))
             if tape.shots:
                 return sample_tape(tape, self.approximation, self._rng)
             return _split_results(tape, _evaluate_in_own_interface(tape, self.approximation))
+
+    def _run_on_chip(self, chip: Processor, tape: QuantumScript) -> Any:
+        if not tape.shots:
+            return _pack_results(measure_on_chip(chip, tape))
+        wires = number_wires(tape)
+        compiled = route_circuit(chip, tape.operations, wires, list_rotations(tape))
+        sampler = build_noisy_sampler(chip, compiled, bool(self.approximation))
+        return summarise_shots(tape, sampler(tape.shots.total_shots, self._rng), wires)
 
     def compute_vjp(
         self,

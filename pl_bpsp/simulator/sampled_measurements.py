@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import (
-    ExpectationMP,
-)
+from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
@@ -17,12 +15,7 @@ from pl_bpsp.analytic.choice import Approximation
 from pl_bpsp.analytic.contraction import fits_whole_state
 from pl_bpsp.circuits.measuring import OF_SHOTS, choose_letters, list_rotations, summarise_shots
 from pl_bpsp.simulator.refusals import refuse
-from pl_bpsp.simulator.shots.sampler import (
-    NeedsApproximationError,
-    OneLayerState,
-    Sampler,
-    choose_sampler,
-)
+from pl_bpsp.simulator.shots.sampler import OneLayerState, Sampler, choose_sampler
 from pl_bpsp.simulator.shots.whole_state import draw_from_whole_state
 from pl_bpsp.simulator.tape_reader import Layering
 
@@ -54,22 +47,19 @@ def build_sampler(
             "not diagonal, so noise among the ZZ gates makes more layers)",
             layers.is_noisy,
         )
-    try:
-        return choose_sampler(OneLayerState.of(edges, layers), bool(approximation))
-    except NeedsApproximationError as error:
-        refuse(f"{error}, which checks its own shots")
+    return choose_sampler(OneLayerState.of(edges, layers), bool(approximation))
 
 
 def sample_tape(tape: QuantumScript, approximation: Approximation, rng: np.random.Generator) -> Any:
     """Return the tape's results, which all come from the same shots."""
-    tape = qml.transforms.convert_to_numpy_parameters(tape)[0][0] if _has_tensors(tape) else tape
+    tape = without_tensors(tape)
     wires = tape.wires.tolist()
     sampler = build_sampler([*tape.operations, *list_rotations(tape)], wires, approximation)
     return summarise_shots(tape, sampler(tape.shots.total_shots, rng), wires)
 
 
-def _has_tensors(tape: QuantumScript) -> bool:
+def without_tensors(tape: QuantumScript) -> QuantumScript:
     plain = float, np.float64, np.ndarray
-    return any(
-        type(value) not in plain for operation in tape.operations for value in operation.data
-    )
+    if all(type(value) in plain for operation in tape.operations for value in operation.data):
+        return tape
+    return qml.transforms.convert_to_numpy_parameters(tape)[0][0]

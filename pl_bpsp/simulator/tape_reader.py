@@ -1,7 +1,7 @@
 """Read a tape as a product state and layers of ZZ rotations and steps, or say why it is not."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pennylane as qml
@@ -40,12 +40,12 @@ class Layering:
         self._zz_gates: list[tuple[tuple[int, ...], Tensor]] = []
         self._step_gates: dict[tuple[int, int], list[Operator]] = defaultdict(list)
         with qml.QueuingManager.stop_recording():
-            for operation in _respell(operations):
-                self._read(operation, operation.name)
+            for operation in list_known_gates(operations):
+                self._read(operation)
             self._stack_step_gates()
         self._build_turns()
 
-    def _read(self, operation: Operator, name: str) -> None:
+    def _read(self, operation: Operator) -> None:
         qubits = [self.qubits[wire] for wire in operation.wires]
         if operation.name == "IsingZZ":
             stage = max(self._stages[qubit] + self._has_left[qubit] for qubit in qubits)
@@ -59,17 +59,11 @@ class Layering:
             self._add_steps(np.array(qubits), operation.data[0], is_diagonal)
         elif isinstance(operation, PaintShopLayers):
             self._add_template(np.array(qubits), operation)
-        elif operation.name == "Hadamard" or is_step(operation):
+        else:
             self._note_steps(
                 qubits[0], operation.name in _COMMUTING_WITH_ZZ, operation.name == "Hadamard"
             )
             self._step_gates[self._stages[qubits[0]], qubits[0]].append(operation)
-        elif operation.has_decomposition and not isinstance(operation, qml.CNOT):
-            for part in _respell(operation.decomposition()):
-                self._read(part, name)
-        else:
-            reason = f"it cannot run {name} on wires {operation.wires.tolist()[:8]}"
-            refuse(reason, is_noisy=isinstance(operation, Channel))
 
     def _add_template(self, qubits: Indices, template: PaintShopLayers) -> None:
         gates, model = template.gate_angles(), template.model
@@ -156,5 +150,14 @@ class Layering:
         return compose(*factors or [np.tile(np.eye(size), (n_qubits, 1, 1))]) + 0j
 
 
-def _respell(operations: Sequence[Operator]) -> list[Operator]:
-    return respell_gates(rewrite_whole(operations))
+def list_known_gates(operations: Sequence[Operator], name: str = "") -> Iterator[Operator]:
+    """Yield a circuit as ZZ rotations, steps and arrays of them. `name` is for the refusal."""
+    for gate in respell_gates(rewrite_whole(operations)):
+        is_whole = isinstance(gate, ZZLayer | Turns | PaintShopLayers)
+        if is_whole or gate.name in ("IsingZZ", "Hadamard") or is_step(gate):
+            yield gate
+        elif gate.has_decomposition and not isinstance(gate, qml.CNOT):
+            yield from list_known_gates(gate.decomposition(), name or gate.name)
+        else:
+            reason = f"it cannot run {name or gate.name} on wires {gate.wires.tolist()[:8]}"
+            refuse(reason, is_noisy=isinstance(gate, Channel))

@@ -14,6 +14,7 @@ from pennylane.operation import Operation, Operator
 from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 
+from pl_bpsp.analytic.layers import build_turns
 from pl_bpsp.ansatz.arrays import Tensor, interface_of, is_traced
 
 _AXES = {"X": 0, "Y": 1, "Z": 2}
@@ -70,6 +71,21 @@ def rewrite_whole(operations: Iterable[Operator]) -> list[Operator]:
             parts = _rewrite(operation)
             gates += [operation] if parts is None else parts
     return gates
+
+
+def split_whole(operation: Operator) -> list[Operator]:
+    """Return the single gates of a `ZZLayer` or of `Turns`. Any other operation stays."""
+    settings = operation.hyperparameters
+    if isinstance(operation, ZZLayer):
+        return list(map(qml.IsingZZ, operation.data[0], settings["pairs"]))
+    if not isinstance(operation, Turns):
+        return [operation]
+    vectors: Tensor = np.asarray(operation.data[0], float)
+    own = zip(operation.wires, vectors, build_turns(vectors), settings["is_diagonal"], strict=True)
+    return [
+        qml.RZ(vector[2], [wire]) if is_diagonal else qml.QubitUnitary(matrix, [wire])
+        for wire, vector, matrix, is_diagonal in own
+    ]
 
 
 def _rewrite(operation: Operator) -> list[ZZLayer | Turns] | None:

@@ -9,15 +9,21 @@ from pl_bpsp._files import FilePath, make_folder
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.protocol import Method
+from pl_bpsp.processors.processor import Processor
+from pl_bpsp.records.bits import spell_bits
 from pl_bpsp.records.result import Result
-from pl_bpsp.records.samples import has_outcomes, outcomes_of, spell_bits
+from pl_bpsp.records.samples import has_outcomes, outcomes_of
 from pl_bpsp.records.storage import encode_details
 from pl_bpsp.sweeps.log import DEVICE_FORMAT, Row
 
 
 def _find_target(method: Method) -> Target | None:
     device = getattr(method, "device", None)
-    return Target(device) if isinstance(device, str) or hasattr(device, "execute") else None
+    return (
+        Target(device)
+        if isinstance(device, str | Processor) or hasattr(device, "execute")
+        else None
+    )
 
 
 def is_paid(method: Method) -> bool:
@@ -54,7 +60,7 @@ def describe_device_use(result: Result, checkpoint: Path | None) -> Row:
     details = encode_details(result)
     row = {"format": DEVICE_FORMAT} | {k: details[k] for k in ("usage", "job_ids") if k in details}
     if (samples := result.samples) and has_outcomes(samples):
-        bits, counts, _ = outcomes_of(samples)
+        bits, counts, *_ = outcomes_of(samples)
         error = samples.standard_error
         row |= {
             "measured_mean": samples.mean,

@@ -97,10 +97,10 @@ def test_a_seed_fixes_every_kind_of_result():
 
 
 def test_shots_that_are_off_are_announced(monkeypatch):
-    run_program = sampler._run_program
+    run_program = sampler.run_program
     monkeypatch.setattr(
         sampler,
-        "_run_program",
+        "run_program",
         lambda p, s, *rest: run_program(p, s._replace(theta=s.theta / 2), *rest),
     )
     with pytest.warns(bpsp.BPSPWarning, match="approximate shots are off.*by up to 0"):

@@ -13,7 +13,6 @@ import pytest
 
 import pl_bpsp as bpsp
 from pl_bpsp import settings
-from pl_bpsp.problem import model_of
 from pl_bpsp.sweeps.entries import method_label
 from tests.processors.test_routing import on
 from tests.support import AWKWARD, MIXERS, PAPER, assert_close, random_model
@@ -110,6 +109,28 @@ def test_a_fake_backend_measures_what_was_forecast(backend, depth):
     )
 
 
+def test_trapped_ions_run_one_gate_at_a_time():
+    pairs = bpsp.IsingModel.from_terms(4, [(0, 1), (2, 3)], [2, 2])
+    ions = bpsp.Processor(4, t2=1e-2, two_qubit_duration=1e-3, has_zz_gate=True)
+    serial, parallel = (
+        bpsp.forecast(pairs, bpsp.QAOA(), processor=chip)
+        for chip in (ions, replace(ions, is_serial=False))
+    )
+    assert parallel.with_idling == pytest.approx(parallel.expectation)
+    # The first pair waits for the second one's gate. Only one Pauli of ZY and YZ dephases.
+    assert_close(serial.correlations[1, :2] / serial.correlations[0, :2], [np.exp(-0.1), 1], 1e-9)
+
+
+def test_a_forecast_reports_progress_and_says_when_it_knows_no_idling():
+    shares = []
+    seen = bpsp.forecast(PAPER, bpsp.QAOA(), processor=replace(CHAIN, t1=1), progress=shares.append)
+    assert shares == sorted(shares)
+    assert 0 < shares[1] < shares[-1] == 1
+    assert "idle decay is left out" in str(seen)
+    timed = replace(seen.processor, two_qubit_duration=1e-3)
+    assert "with idle decay too" in str(bpsp.forecast(PAPER, bpsp.QAOA(), processor=timed))
+
+
 def test_the_shots_needed_set_a_mean_three_standard_errors_from_random_bits():
     line = bpsp.Instance.random(9, seed=0)
     seen = bpsp.forecast(line, bpsp.QAOA(), processor=replace(IONS, two_qubit_error=0.3))
@@ -145,7 +166,7 @@ def test_what_cannot_be_forecast_names_the_remedy(problem, method, chip, message
 
 
 def test_too_many_words_are_refused(monkeypatch):
-    monkeypatch.setattr("pl_bpsp.devices.forecasting._MOST_WORK", 1e6)
+    monkeypatch.setattr("pl_bpsp.noise.propagation._MOST_WORK", 1e6)
     with pytest.raises(bpsp.InputError, match="too many Pauli words"):
         bpsp.forecast(bpsp.Instance.random(14, 0), bpsp.QAOA(depth=8), processor=bpsp.Processor(14))
 
@@ -221,17 +242,11 @@ def test_gate_noise_is_differentiated_in_the_angles_and_the_rates(x64):
     assert_close(*(jax.jit(jax.grad(f, (0, 1)))(*at) for f in (by_formula, simulated)))
 
 
-@pytest.mark.parametrize(
-    ("chip", "tolerance"), [(IONS, 1e-10), (CHAIN, 0.02)], ids=["ions", "chain"]
-)
+@pytest.mark.parametrize("chip", [IONS, CHAIN], ids=["ions", "chain"])
 @pytest.mark.parametrize("problem", [PAPER, random_model(6, 11)], ids=["line", "model"])
-def test_a_processors_cost_equals_the_routed_circuit_on_default_mixed(
-    x64, chip, tolerance, problem
-):
-    """Only an error on an empty qubit, which another wire then moves into, is left out."""
+def test_a_processors_cost_equals_the_routed_circuit_on_default_mixed(x64, chip, problem):
     seen = bpsp.forecast(problem, bpsp.QAOA(), processor=chip)
-    cost = bpsp.qaoa_cost(problem, noise=chip)(seen.angles)
-    assert_close(cost, simulate(problem, seen), tolerance * (model_of(problem).offset - seen.ideal))
+    assert_close(bpsp.qaoa_cost(problem, noise=chip)(seen.angles), simulate(problem, seen))
 
 
 def test_a_processors_errors_can_be_differentiated(x64):
@@ -249,10 +264,9 @@ def test_a_processors_errors_can_be_differentiated(x64):
 @pytest.mark.parametrize("noise", [bpsp.Noise(damping=0.3), CHAIN], ids=["noise", "processor"])
 def test_a_method_minimises_the_noisy_cost(noise):
     model = random_model(6, 9, scale=40)
-    cost, result = (
-        bpsp.qaoa_cost(model, noise=noise),
-        bpsp.solve(model, bpsp.QAOA(noise=noise, shots=9)),
-    )
+    with pytest.warns(bpsp.BPSPWarning, match="have no noise.*Processor as device="):
+        result = bpsp.solve(model, bpsp.QAOA(noise=noise, device="bpsp.closedform", shots=9))
+    cost = bpsp.qaoa_cost(model, noise=noise)
     assert result.expectation == pytest.approx(float(cost(result.angles)), rel=1e-5)
     assert result.expectation < cost(bpsp.qaoa_angles(model)) - 1e-3
     assert bpsp.XQAOA(noise=noise).training == bpsp.LBFGS()

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import pl_bpsp as bpsp
 from pl_bpsp.ansatz.angles import Ansatz
-from pl_bpsp.devices.compiled import compile_generically
+from pl_bpsp.circuits.compiled import compile_generically
 from pl_bpsp.methods.device_run import list_gates
 from tests.support import assert_close, models
 
@@ -51,6 +51,14 @@ def test_it_keeps_more_signal_with_fewer_gates_than_qiskit(depth):
     assert ours.signal > theirs.signal + 0.03
     assert ours.usage.routed_gates < 0.85 * theirs.usage.routed_gates
     assert f"{ours.usage.routed_gates} at a depth of {ours.usage.routed_depth}" in str(ours)
+
+
+def test_a_graph_with_the_chips_own_numbers_needs_no_swap():
+    grid = nx.convert_node_labels_to_integers(nx.hexagonal_lattice_graph(5, 5))
+    chip = bpsp.Processor(len(grid), grid.edges, two_qubit_error=0.01)
+    usage = bpsp.dry_run(bpsp.IsingModel.from_graph(grid), bpsp.QAOA(device=chip, shots=None))
+    assert usage.routed_gates == 2 * len(grid.edges)
+    assert usage.routed_depth < 30
 
 
 def test_a_chain_needs_no_swap():

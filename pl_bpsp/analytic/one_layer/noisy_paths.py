@@ -22,7 +22,6 @@ from pl_bpsp.problem import IsingModel
 from pl_bpsp.problem.adjacency import Adjacency, Indices, ranges
 from pl_bpsp.problem.factors import Rows
 
-_LETTERS = np.array([[0, 3], [1, 2]])  # I, X, Y or Z, by its X part and its Z part.
 _BYTES_PER_FACTOR = 200
 
 
@@ -57,12 +56,10 @@ class DampedPaths(NamedTuple):
 @lru_cache(maxsize=4)
 def list_paths(model: IsingModel, places: ChannelPlaces) -> Paths:
     """Write the paths of a layer on the model's graph, with channels at these places."""
-    channels, times = places.spins, places.times
     n, m, edges = model.n_spins, len(model.edges), model.edges
-    graph = Adjacency(n, edges)
-    slots = np.argsort(channels.ravel(), kind="stable")
-    starts = np.searchsorted(channels.ravel()[slots], np.arange(n + 1))
-    flips, moments, (sine_paths, sine_edges) = _enumerate_paths(graph, edges, np.diff(starts))
+    graph, (words, channels, letters) = Adjacency(n, edges), places.meetings
+    starts = np.searchsorted(words, np.arange(n + m + 1))
+    flips, moments, (sine_paths, sine_edges) = _enumerate_paths(graph, edges, np.diff(starts)[:n])
     flip_paths, end = np.nonzero(flips >= 0)
     flip_spins = flips[flip_paths, end]
 
@@ -71,25 +68,21 @@ def list_paths(model: IsingModel, places: ChannelPlaces) -> Paths:
     is_cosine = (flips[path] != graph.neighbours[slot, None]).all(axis=1)
     is_cosine &= ~np.isin(path * m + edge, sine_paths * m + sine_edges)
 
-    # A sine toggles the Z part of both of its spins, from its time on.
-    toggled = (n * sine_paths[:, None] + edges[sine_edges]).ravel()
-    toggles = np.sort(toggled * len(channels) + np.repeat(times[sine_edges], 2))
-    on_paths, spins = np.divmod(np.union1d(toggled, n * flip_paths + flip_spins), n)
-    owner, slot = ranges(starts[spins], starts[spins + 1])
-    met, channel = np.divmod(
-        np.unique(on_paths[owner] * len(channels) + slots[slot] // 2), max(1, len(channels))
+    # A path is the product of its X words and of its sines' ZZ words. XOR multiplies letters.
+    on_paths, factors = np.append(flip_paths, sine_paths), np.append(flip_spins, n + sine_edges)
+    owner, meeting = ranges(starts[factors], starts[factors + 1])
+    keys, place = np.unique(
+        on_paths[owner] * places.n_channels + channels[meeting], return_inverse=True
     )
-    words = np.zeros_like(channel)
-    for spin in channels[channel].T:
-        first = (n * met + spin) * len(channels)
-        z = np.searchsorted(toggles, first + channel, "right") - np.searchsorted(toggles, first)
-        x = (flips[met] == spin[:, None]).any(axis=1)
-        words = 4 * words + np.where(spin < 0, 0, _LETTERS[1 * x, z % 2])
+    np.bitwise_xor.at(word := np.zeros_like(keys), place, letters[meeting])
+    met, channel = np.divmod(keys[word > 0], max(1, places.n_channels))
 
-    rows = np.concatenate([path[is_cosine], sine_paths, met[words > 0]])
-    of_channels = (2 * m + 16 * channel + words)[words > 0]
-    columns = np.concatenate([edge[is_cosine], m + sine_edges, of_channels])
-    products = RowProducts.of(Rows.grouped(rows, columns, len(flips)), 2 * m + 16 * len(channels))
+    rows = np.concatenate([path[is_cosine], sine_paths, met])
+    columns = np.concatenate(
+        [edge[is_cosine], m + sine_edges, 2 * m + 16 * channel + word[word > 0]]
+    )
+    n_factors = 2 * m + 16 * places.n_channels
+    products = RowProducts.of(Rows.grouped(rows, columns, len(flips)), n_factors)
     return put_on_device(Paths(products, moments))
 
 

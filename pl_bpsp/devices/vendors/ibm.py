@@ -25,14 +25,14 @@ from pl_bpsp.devices.vendors.vendor import (
     plugin_of,
 )
 from pl_bpsp.errors import InputError
-from pl_bpsp.processors.calibrations import load_fake_backend
+from pl_bpsp.processors.calibrations.qiskit_backends import load_fake_backend
 from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
     import pennylane as qml
     from pennylane.operation import Operator
 
-    from pl_bpsp.devices.compiled import Compiled
+    from pl_bpsp.circuits.compiled import Compiled
     from pl_bpsp.devices.vendors.qiskit_routing import Circuit
 
 _LOGIN = ("token", "instance", "channel", "url", "name")

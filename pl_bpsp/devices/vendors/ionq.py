@@ -30,7 +30,7 @@ from pl_bpsp.devices.vendors.vendor import (
     warn_of_folds,
 )
 from pl_bpsp.errors import InputError
-from pl_bpsp.records.samples import apportion_shots
+from pl_bpsp.records.bits import apportion_shots
 
 if TYPE_CHECKING:
     import pennylane as qml

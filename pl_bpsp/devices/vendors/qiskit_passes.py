@@ -3,39 +3,26 @@
 import math
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Qubit
+
+from pl_bpsp.circuits.folding import Fold, plan_folds
 
 
-def fold_compiled(body: QuantumCircuit, scale: float, is_by_gate: bool) -> QuantumCircuit:
-    """Multiply a circuit's two-qubit gates by `scale`, swaps included, and keep its state."""
-    if scale == 1:
+def fold_compiled(body: QuantumCircuit, fold: Fold) -> QuantumCircuit:
+    """Fold a routed circuit, with barriers that keep the folds from being cancelled."""
+    if fold.scale == 1:
         return body
     folded, steps = body.copy_empty_like(), list(body.data)
-    used = list({qubit: None for step in steps for qubit in step.qubits})
-
-    def fold(part: list[CircuitInstruction], qubits: list[Qubit]) -> None:
-        folded.barrier(*qubits)
-        for step in reversed(part):
-            folded.append(step.operation.inverse(), step.qubits)
-        folded.barrier(*qubits)
-        for step in part:
+    is_on_two_qubits = [len(step.qubits) == 2 and step.name != "barrier" for step in steps]
+    for part, is_fold in plan_folds(is_on_two_qubits, fold):
+        if is_fold:
+            qubits = list({qubit: None for step in steps[part] for qubit in step.qubits})
+            folded.barrier(*qubits)
+            for step in reversed(steps[part]):
+                folded.append(step.operation.inverse(), step.qubits)
+            folded.barrier(*qubits)
+        for step in steps[part]:
             folded.append(step)
-
-    whole, share = divmod((scale - 1) / 2, 1)
-    for step in steps:
-        folded.append(step)
-        for _ in range(int(whole) if is_by_gate and _is_on_two_qubits(step) else 0):
-            fold([step], list(step.qubits))
-    for _ in range(0 if is_by_gate else int(whole)):
-        fold(steps, used)
-    counted = [k for k, step in enumerate(steps) if _is_on_two_qubits(step)] or range(len(steps))
-    if last := round(share * len(counted)):
-        fold(steps[counted[-last] :], used)
     return folded
-
-
-def _is_on_two_qubits(step: CircuitInstruction) -> bool:
-    return len(step.qubits) == 2 and step.name != "barrier"
 
 
 def fit_zz_angles(body: QuantumCircuit) -> QuantumCircuit:

@@ -14,12 +14,18 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
-from pl_bpsp.circuits.folding import Fold, drop_barriers, fence_folds, find_turns, unfold
-from pl_bpsp.devices.compiled import Compiled, read_gates
+from pl_bpsp.circuits.compiled import Compiled, read_gates
+from pl_bpsp.circuits.folding import (
+    Fold,
+    drop_barriers,
+    fence_folds,
+    undoes_two_qubit_gates,
+    unfold,
+)
 from pl_bpsp.devices.vendors.qiskit_passes import fit_zz_angles, fold_compiled
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.noise.noisy_circuit import NativeGate
-from pl_bpsp.processors.calibrations import list_zz_couplers, read_qiskit_target
+from pl_bpsp.noise.native_gates import NativeGate
+from pl_bpsp.processors.calibrations.qiskit_backends import list_zz_couplers, read_qiskit_target
 from pl_bpsp.processors.processor import Processor, find_couplers
 from pl_bpsp.processors.routed_gates import NamedGate, has_full_layers, list_pairs, place_gates
 from pl_bpsp.processors.routing import Pair
@@ -87,11 +93,7 @@ def compile_circuits(
 
 def _read_layers(operations: Sequence[Operator], is_always_ours: bool) -> list[NamedGate] | None:
     """Return the gates for our router, or None if Qiskit's suits them better."""
-    plain = drop_barriers(operations)
-    # Our router would add up the angles of a gate and its inverse.
-    if any(len(plain[turn].wires) > 1 for turn in find_turns(plain)):
-        return None
-    gates = read_gates(plain)
+    gates = None if undoes_two_qubit_gates(operations) else read_gates(drop_barriers(operations))
     return gates if gates is None or is_always_ours or has_full_layers(gates) else None
 
 
@@ -117,7 +119,7 @@ def _place_by_us(
 ) -> _Placed:
     physical, measured = place_gates(processor, gates, n_wires, pairs, zz_couplers)
     body = QuantumCircuit(processor.n_qubits)
-    for name, qubits, angles in physical:
+    for name, qubits, angles, _ in physical:
         getattr(body, name)(*angles, *qubits)
     return _Placed(body, measured, is_ours=True)
 
@@ -164,7 +166,7 @@ def _finish(
     """Fold the placed circuits, and write them with the backend's gates, none of which cancel."""
     circuits = []
     for (body, measured, _), fold in zip(placed, folds, strict=True):
-        body = fold_compiled(body, fold.scale, fold.is_by_gate)
+        body = fold_compiled(body, fold)
         circuit = QuantumCircuit(body.num_qubits, len(measured))
         circuit.compose(fit_zz_angles(body) if "rzz" in backend.target else body, inplace=True)
         circuit.measure(list(measured), range(len(measured)))

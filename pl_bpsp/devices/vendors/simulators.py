@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from pl_bpsp.devices.jobs import Job
 from pl_bpsp.devices.vendors.vendor import (
@@ -15,9 +14,6 @@ from pl_bpsp.devices.vendors.vendor import (
     Vendor,
     check_option_names,
 )
-
-if TYPE_CHECKING:
-    from pennylane.operation import Operator
 
 _AER_AXES = {
     "matrix_product_state": 0,
@@ -65,16 +61,3 @@ class LocalBraket(Vendor):
     def state_axes(self, options: Options, device: Plugin | None) -> int:
         name = options.get("backend") if device is None else device._device.name
         return 2 if name in ("braket_dm", "DensityMatrixSimulator") else 1
-
-
-class OwnSampler(Vendor):
-    """Adapts ``bpsp.closedform``, so that a dry run refuses the circuits that it cannot sample."""
-
-    def compile_circuit(self, use: DeviceUse, gates: Sequence[Operator]) -> None:
-        from pl_bpsp.simulator.refusals import explain_refusals
-        from pl_bpsp.simulator.sampled_measurements import build_sampler
-
-        if use.shots:
-            approximation = getattr(use.device, "approximation", use.options.get("approximation"))
-            with explain_refusals(use.n_wires):
-                build_sampler(gates, list(range(use.n_wires)), approximation)

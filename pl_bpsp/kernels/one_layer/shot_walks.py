@@ -19,6 +19,7 @@ Reals = NDArray[np.float64]
 Ratio = tuple[Lanes, Lanes]
 
 MULTIPLY, OPEN, CLOSE, PIN_UP, PIN_DOWN, START, DRAW, RECALL, SEND = range(9)
+ROWS_PER_SPIN = 8
 _HUGE, _TINY = 1e60, 1e-200
 _LOOK_AHEAD = 24
 
@@ -30,17 +31,11 @@ class Tables(NamedTuple):
         opposite: The slot at the edge's other end.
         owners: The spin that has each slot.
         turns: Shape (slots, 2): cos θ and sin θ.
-        starts: Each spin's ratio at the start, which is real.
-        axes: Shape (n, 3): the unit vector along which each spin is measured.
-        weights: Shape (n, 4): what the outcomes +1 and −1 multiply the spin's ratio by.
     """
 
     opposite: Indices
     owners: Indices
     turns: Reals
-    starts: Reals
-    axes: Reals
-    weights: Reals
 
 
 class Shots(NamedTuple):
@@ -49,10 +44,16 @@ class Shots(NamedTuple):
     Attributes:
         spins: The start's own outcomes at first, and the outcomes at the end.
         chances: Uniform between ±1.
+        signs: That of each slot's θ, which a chip's errors flip. One row may stand for all.
+        settings: `ROWS_PER_SPIN` rows for each spin: its ratio at the start, which is real; the
+            unit vector along which it is measured; and the two complex numbers by which the
+            outcomes +1 and −1 multiply its ratio.
     """
 
     spins: Reals
     chances: Reals
+    signs: Reals
+    settings: Reals
     messages: Reals
     own: Reals
     stack: Reals
@@ -84,11 +85,16 @@ def _divide(a: Ratio, b: Ratio) -> Ratio:
 
 
 @helper
-def _cross_edge(ratio: Ratio, cos: float, sin: float) -> Ratio:
+def _cross_edge(ratio: Ratio, cos: float, sin: Lanes) -> Ratio:
     """Return (t + r) / (1 + t r) for t = exp(i θ), which sums over the spin at the near end."""
     real, imaginary = ratio
     below = 1 + cos * real - sin * imaginary, cos * imaginary + sin * real
     return _divide((real + cos, imaginary + sin), below)
+
+
+@helper
+def _find_sine(turns: Reals, signs: Reals, slot: int) -> Lanes:
+    return turns[slot, 1] * load(signs, min(slot, len(signs) - 1))
 
 
 @helper
@@ -104,12 +110,12 @@ def _fetch_early(program: Indices, line: int, shots: Shots) -> None:
 
 @kernel
 def draw_shots(program: Indices, tables: Tables, shots: Shots) -> None:
-    opposite, owners, turns, starts, axes, weights = tables
-    spins, chances, messages, own, stack = shots
+    opposite, owners, turns = tables
+    spins, chances, signs, settings, messages, own, stack = shots
     zero = 0 * load(spins, 0)
     for slot in range(len(opposite)):
         sign = load(spins, owners[opposite[slot]])
-        _put(messages, slot, (zero + turns[slot, 0], turns[slot, 1] * sign))
+        _put(messages, slot, (zero + turns[slot, 0], _find_sine(turns, signs, slot) * sign))
     ratio, height = (zero, zero), 0
     for line in range(len(program)):
         _fetch_early(program, min(line + _LOOK_AHEAD, len(program) - 1), shots)
@@ -121,25 +127,27 @@ def draw_shots(program: Indices, tables: Tables, shots: Shots) -> None:
             ratio, height = _get(own, k), height + 1
         elif code == CLOSE:
             height -= 1
-            ratio = _multiply(_get(stack, height), _cross_edge(ratio, turns[k, 0], turns[k, 1]))
+            crossed = _cross_edge(ratio, turns[k, 0], _find_sine(turns, signs, k))
+            ratio = _multiply(_get(stack, height), crossed)
         elif code == SEND:
-            without = _divide(ratio, _get(messages, k))
-            _put(messages, opposite[k], _cross_edge(without, turns[k, 0], turns[k, 1]))
+            without, sin = _divide(ratio, _get(messages, k)), _find_sine(turns, signs, k)
+            _put(messages, opposite[k], _cross_edge(without, turns[k, 0], sin))
         elif code == RECALL:
             ratio = _get(own, k)
         elif code == START:
-            ratio = zero + starts[k], zero
+            ratio = load(settings, ROWS_PER_SPIN * k), zero
         elif code == DRAW:
-            square = ratio[0] * ratio[0] + ratio[1] * ratio[1]
-            along = 2 * (axes[k, 0] * ratio[0] + axes[k, 1] * ratio[1]) + axes[k, 2] * (1 - square)
-            chance = load(chances, k) * (1 + square)
+            row, square = ROWS_PER_SPIN * k, ratio[0] * ratio[0] + ratio[1] * ratio[1]
+            across = load(settings, row + 1) * ratio[0] + load(settings, row + 2) * ratio[1]
+            along = 2 * across + load(settings, row + 3) * (1 - square)
+            chance, start = load(chances, k) * (1 + square), load(settings, row)
             store(spins, k, where_less(chance, along, 1, -1))
             weight = (
-                where_less(chance, along, weights[k, 0], weights[k, 2]),
-                where_less(chance, along, weights[k, 1], weights[k, 3]),
+                where_less(chance, along, load(settings, row + 4), load(settings, row + 6)),
+                where_less(chance, along, load(settings, row + 5), load(settings, row + 7)),
             )
-            _put(own, k, (weight[0] * starts[k], weight[1] * starts[k]))
+            _put(own, k, (weight[0] * start, weight[1] * start))
             ratio = _multiply(ratio, weight)
         else:
-            sin = turns[k, 1] if code == PIN_UP else -turns[k, 1]
-            ratio = _multiply(ratio, (zero + turns[k, 0], zero + sin))
+            sin = _find_sine(turns, signs, k) * (1.0 if code == PIN_UP else -1.0)
+            ratio = _multiply(ratio, (zero + turns[k, 0], sin))

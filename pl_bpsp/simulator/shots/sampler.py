@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,12 @@ from pl_bpsp._machine import check_memory
 from pl_bpsp.analytic.contraction import fits_whole_state
 from pl_bpsp.analytic.layers import Layers
 from pl_bpsp.analytic.one_layer.products import ProductFormula, weigh_by_start
-from pl_bpsp.errors import InputError
 from pl_bpsp.kernels import WIDTH
-from pl_bpsp.kernels.one_layer.shot_walks import Shots, Tables, draw_shots
+from pl_bpsp.kernels.one_layer.shot_walks import ROWS_PER_SPIN, Shots, Tables, draw_shots
 from pl_bpsp.kernels.simd import lanes
 from pl_bpsp.noise.pull_back import PAULIS, pull_back_as_paulis
 from pl_bpsp.problem.adjacency import Indices
+from pl_bpsp.simulator.refusals import refuse
 from pl_bpsp.simulator.shots.correlation_check import warn_if_off
 from pl_bpsp.simulator.shots.program import LONGEST_WALK, Program, plan_program
 from pl_bpsp.simulator.shots.whole_state import draw_from_whole_state
@@ -27,10 +27,6 @@ Sampler = Callable[[int, np.random.Generator], Bits]
 
 _SURE = 1e-6  # A qubit this near a pole has no phase that rounding has not spoilt.
 _NUDGE = 1e-9  # Angles move by about this much, so that no amplitude is exactly 0.
-
-
-class NeedsApproximationError(InputError):
-    """The graph has too many cycles to be sampled exactly."""
 
 
 class OneLayerState(NamedTuple):
@@ -61,6 +57,20 @@ class OneLayerState(NamedTuple):
         )
 
 
+class Changes(NamedTuple):
+    """How each shot's circuit differs from the noiseless one.
+
+    Attributes:
+        flips: Shape (shots, m): whether an edge's angle has the other sign.
+        variants: States whose tilts and readings a qubit may have.
+        choices: Shape (shots, n): the variant of each qubit.
+    """
+
+    flips: Bits
+    variants: list[OneLayerState]
+    choices: NDArray[np.uint8]
+
+
 def choose_sampler(state: OneLayerState, may_approximate: bool) -> Sampler:
     """Return a function that draws bits, of the shape (shots, n)."""
     bias, vectors = state.readings[0], state.readings[1:]
@@ -70,18 +80,15 @@ def choose_sampler(state: OneLayerState, may_approximate: bool) -> Sampler:
     sharp = state._replace(readings=np.vstack([0 * bias, axes]))
     n_spins, key = len(bias), state.edges.astype(np.int64).tobytes()
     if program := plan_program(n_spins, key, True):
-        draw = partial(_run_program, program, sharp)
+        draw = partial(run_program, program, sharp)
     elif fits_whole_state(n_spins, is_noisy=False):
         start = np.column_stack([np.cos(state.tilts / 2), np.sin(state.tilts / 2)])
         layers = Layers(state.theta[None], _find_bases(axes)[None], start)  # type: ignore[arg-type]
         draw = partial(draw_from_whole_state, state.edges, layers)
     elif may_approximate and (program := plan_program(n_spins, key, False)):
-        draw = partial(_draw_and_check, program, sharp)
+        draw = partial(draw_and_check, program, sharp)
     else:
-        raise NeedsApproximationError(
-            f"these {n_spins:,} wires have too many cycles to be sampled exactly; give the device "
-            'the option approximation="tree" (--device-option approximation=tree)'
-        )
+        refuse_cycles(n_spins)
 
     def sample(shots: int, rng: np.random.Generator) -> Bits:
         check_memory(f"{shots:,} shots of {n_spins:,} wires", 12 * shots * n_spins, "take fewer")
@@ -94,6 +101,13 @@ def choose_sampler(state: OneLayerState, may_approximate: bool) -> Sampler:
     return sample
 
 
+def refuse_cycles(n_spins: int) -> NoReturn:
+    refuse(
+        f"these {n_spins:,} wires have too many cycles to be sampled exactly; give the device the "
+        'option approximation="tree" (--device-option approximation=tree), which checks its shots'
+    )
+
+
 def _find_bases(axes: Reals) -> NDArray[np.complex128]:
     """Return ⟨outcome|bit⟩ for each spin, of shape (n, 2, 2). No entry is exactly 0."""
     halves = np.clip(np.arccos(axes[2].clip(-1, 1)), _NUDGE, np.pi - _NUDGE) / 2
@@ -101,21 +115,30 @@ def _find_bases(axes: Reals) -> NDArray[np.complex128]:
     return np.array([[cos, sin * phase], [sin, -cos * phase]]).transpose(2, 0, 1)
 
 
-def _run_program(
-    program: Program, state: OneLayerState, shots: int, rng: np.random.Generator
+def run_program(
+    program: Program,
+    state: OneLayerState,
+    shots: int,
+    rng: np.random.Generator,
+    changes: Changes | None = None,
 ) -> Bits:
-    graph, (_, theta, tilts, readings) = program.graph, state
-    n_spins, bases = len(tilts), _find_bases(readings[1:])
+    """Draw shots of a state whose readings are sharp."""
+    graph, theta, n_spins = program.graph, state.theta, len(state.tilts)
     turns = np.exp(1j * (theta + _NUDGE * rng.uniform(-1, 1, len(theta))))[graph.edges, None]
-    weights = np.ascontiguousarray(bases[:, :, 1] / bases[:, :, 0]).view(float)
-    starts = np.tan(np.clip(tilts, _NUDGE, np.pi - _NUDGE) / 2)
-    tables = Tables(
-        program.opposite, graph.owners, turns.view(float), starts, readings[1:].T.copy(), weights
-    )
-    sizes = n_spins, n_spins, 2 * len(turns), 2 * n_spins, 2 * LONGEST_WALK + 2
+    tables = Tables(program.opposite, graph.owners, turns.view(float))
+    sizes = [n_spins, n_spins, max(1, len(turns) if changes else 0), ROWS_PER_SPIN * n_spins]
+    sizes += [2 * len(turns), 2 * n_spins, 2 * LONGEST_WALK + 2]
     memory = Shots(*(lanes.zeros(size, dtype=float) for size in sizes))
-    bits, start_z = np.empty((shots, n_spins), bool), np.cos(tilts)[:, None]
+    variants = np.array([*map(_list_settings, changes.variants if changes else [state])])
+    settings, every_spin = memory.settings.reshape(n_spins, -1, WIDTH), np.arange(n_spins)
+    memory.signs[:], settings[:] = 1, variants[0, :, :, None]
+    bits = np.empty((shots, n_spins), bool)
     for first in range(0, shots, WIDTH):  # Ctrl-C is noticed between two batches.
+        if changes:
+            own = np.minimum(first + np.arange(WIDTH), shots - 1)
+            memory.signs[: len(turns)] = 1 - 2.0 * changes.flips[own][:, graph.edges].T
+            settings[:] = variants[changes.choices[own], every_spin].transpose(1, 2, 0)
+        start_z = 2 / (1 + settings[:, 0] ** 2) - 1
         memory.spins[:] = np.where(rng.uniform(-1, 1, memory.spins.shape) < start_z, 1, -1)
         memory.chances[:] = rng.uniform(-1, 1, memory.chances.shape)
         draw_shots(program.lines, tables, memory)
@@ -123,10 +146,19 @@ def _run_program(
     return bits
 
 
-def _draw_and_check(
+def _list_settings(state: OneLayerState) -> Reals:
+    """Return each spin's rows of `Shots.settings`."""
+    bases = _find_bases(state.readings[1:])
+    weights = np.ascontiguousarray(bases[:, :, 1] / bases[:, :, 0]).view(float)
+    starts = np.tan(np.clip(state.tilts, _NUDGE, np.pi - _NUDGE) / 2)
+    return np.column_stack([starts, state.readings[1:].T, weights])
+
+
+def draw_and_check(
     program: Program, state: OneLayerState, shots: int, rng: np.random.Generator
 ) -> Bits:
-    bits = _run_program(program, state, shots, rng)
+    """Draw approximate shots, and warn if their correlations are off."""
+    bits = run_program(program, state, shots, rng)
     start = np.array([np.sin(state.tilts), 0 * state.tilts, np.cos(state.tilts)])
     formula = _plan_correlations(len(state.tilts), state.edges.astype(np.int64).tobytes())
     exact = formula.expect(state.theta, weigh_by_start(state.readings, start), start[2])

@@ -1,0 +1,64 @@
+"""Turn a routed circuit of PennyLane or Qiskit into a list of gates by name, and back."""
+
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
+from typing import Any
+
+SHORT_NAMES = {
+    "Hadamard": "h",
+    "PauliZ": "z",
+    "RX": "rx",
+    "RY": "ry",
+    "RZ": "rz",
+    "IsingZZ": "rzz",
+    "CZ": "cz",
+}
+"""Qiskit's name for each of PennyLane's gates that our router writes."""
+
+
+def write_tape(gates: Iterable[Sequence[Any]], measured: Sequence[int]) -> Any:
+    """Return the tape of some gates, each a short name, its qubits and its angles."""
+    import pennylane as qml
+
+    kinds = {short: getattr(qml, name) for name, short in SHORT_NAMES.items()}
+    with qml.QueuingManager.stop_recording():
+        written = [kinds[name](*angles, wires=qubits) for name, qubits, angles in gates]
+        return qml.tape.QuantumScript(written, [qml.counts(wires=measured)])
+
+
+def encode_circuit(circuit: Any) -> dict[str, Any] | None:
+    """Return a circuit as JSON's types. Its measurements are in the usage."""
+    if isinstance(circuit, dict | None):
+        return circuit
+    if not hasattr(circuit, "find_bit"):
+        gates = [[SHORT_NAMES[g.name], g.wires.tolist(), list(g.data)] for g in circuit.operations]
+        return {"gates": gates}
+    gates = [
+        [step.name, [circuit.find_bit(qubit).index for qubit in step.qubits], list(step.params)]
+        for step in circuit.data
+        if step.name != "measure"
+    ]
+    return {"gates": gates, "qiskit_width": circuit.num_qubits}
+
+
+def decode_circuit(stored: dict[str, Any] | None, measured: Sequence[int]) -> Any:
+    """Undo `encode_circuit`. A circuit of Qiskit's stays as it was stored if that is missing."""
+    if stored is None or "qiskit_width" not in stored:
+        return stored and write_tape(stored["gates"], measured)
+    if not find_spec("qiskit"):
+        return stored
+    from qiskit import QiskitError, QuantumCircuit
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+
+    kinds = get_standard_gate_name_mapping()
+    try:
+        circuit = QuantumCircuit(stored["qiskit_width"], len(measured))
+        for name, qubits, angles in stored["gates"]:
+            if name == "barrier":
+                circuit.barrier(*qubits)
+            else:
+                circuit.append(kinds[name].base_class(*angles), qubits)
+        circuit.measure(list(measured), range(len(measured)))
+    except QiskitError as error:
+        raise ValueError(error.message) from None
+    return circuit
