@@ -76,6 +76,7 @@ from .records.result import Result as Result
 from .records.samples import Samples as Samples
 from .records.solution import Elimination as Elimination
 from .records.solution import History as History
+from .records.solution import Round as Round
 from .records.solution import Solution as Solution
 from .records.solution import Step as Step
 from .records.usage import Usage as Usage

@@ -121,6 +121,22 @@ def fingerprint(value: Any) -> Fingerprint:
     return Fingerprint(tokenize(SimpleNamespace(__dask_tokenize__=lambda: token)))
 
 
+def tokenise_as_released(settings: Any) -> Any:
+    """Return Dask's token for a dataclass, without the fields that are `ONLY_IF_SET` and unset.
+
+    A method that stands inside a user's own is known to stored sweeps by that token.
+    """
+    from dask.tokenize import normalize_object, normalize_token
+
+    rules = settings.__dataclass_params__
+    values = {field: getattr(settings, field.name) for field in dataclasses.fields(settings)}
+    return (
+        normalize_object(type(settings)),
+        [(name, getattr(rules, name)) for name in rules.__slots__],
+        [(f.name, normalize_token(v)) for f, v in values.items() if not _is_new_and_unset(f, v)],
+    )
+
+
 def _name_object(value: Any) -> Any:
     """Describe a method that is nested in another by its settings, and any other object by name."""
     if callable(getattr(value, "colour", None)) and not isinstance(value, type):
@@ -168,5 +184,10 @@ def _list_fields(settings: Any) -> Iterator[tuple[str, Any]]:
     """Yield the name and the value of each field of a dataclass, as its metadata asks."""
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
-        if value is not None or not field.metadata.get("only_if_set"):
+        if not _is_new_and_unset(field, value):
             yield field.name, field.metadata.get(DESCRIBED_BY, lambda value: value)(value)
+
+
+def _is_new_and_unset(field: dataclasses.Field[Any], value: Any) -> bool:
+    is_default = value is None or (isinstance(value, str) and value == field.default)
+    return is_default and bool(field.metadata.get("only_if_set"))

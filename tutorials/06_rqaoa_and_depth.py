@@ -5,8 +5,8 @@ RQAOA's decline, and QAOA at depth
 One layer of QAOA is a poor painter. There are two well-known ways to help it: call it again and
 again on a shrinking problem, or add layers. We measure how far each of them goes.
 
-One step of the recursion
--------------------------
+The recursion
+-------------
 
 Recursive QAOA, or RQAOA [#rqaoa]_, runs one layer and finds the edge whose two spins are most
 strongly correlated. It then ties these spins together for good:
@@ -16,8 +16,7 @@ strongly correlated. It then ties these spins together for good:
    (u, v) = \operatorname*{argmax}_{\text{edges}} |\langle Z_u Z_v \rangle|, \qquad
    z_v = \operatorname{sign} \langle Z_u Z_v \rangle \; z_u.
 
-That leaves a problem with one spin less. Let's take the first step by hand, on the paper's
-[#paper]_ six-model line.
+That leaves a problem with one spin less. The whole algorithm [#paper]_ fits in a short loop.
 """
 
 import matplotlib.pyplot as plt
@@ -25,83 +24,97 @@ import numpy as np
 
 import pl_bpsp as bpsp
 
-line = bpsp.Instance("C5 C1 C1 C3 C2 C2 C5 C4 C3 C6 C6 C4".split())
-ising = line.ising()
+line = bpsp.Instance.random(60, seed=0)
+model, ties = line.ising(), []
 
-angles = bpsp.qaoa_angles(line)
-correlations = bpsp.qaoa_observables(line)(angles).zz
-for (u, v), correlation in zip(ising.edges, correlations, strict=True):
-    print(f"{line.labels[u]} and {line.labels[v]}: {correlation:+.3f}")
+while len(model.edges):
+    angles = bpsp.qaoa_angles(model)
+    correlations = np.asarray(bpsp.qaoa_observables(model)(angles).zz)
+    edge = np.abs(correlations).argmax()
+    kept, removed = model.edges[edge]
+    sign = 1 if correlations[edge] > 0 else -1
+    ties.append((kept, removed, sign))
+    model = model.merged(kept, removed, sign)
 
-strongest = np.abs(correlations).argmax()
-u, v = ising.edges[strongest]
-smaller = ising.merged(kept=u, removed=v, sign=int(np.sign(correlations[strongest])))
-print(f"{len(ising.edges)} edges have become {len(smaller.edges)}")
+spins = np.ones(line.n_models, dtype=int)
+for kept, removed, sign in reversed(ties):
+    spins[removed] = sign * spins[kept]
 
-# %%
-# :class:`~pl_bpsp.RQAOA` repeats this until few enough spins are left to try them all, and records
-# every :class:`~pl_bpsp.Elimination`. On this line it finds the optimum of four swaps.
-
-result = bpsp.solve(line, bpsp.RQAOA(cutoff=1))
-for step in result.eliminations:
-    kept, removed = step.pair
-    print(f"{line.labels[removed]} = {step.sign:+d} × {line.labels[kept]}")
-print("Swaps:", result.swaps)
+print("Our loop:     ", line.swaps(spins))
+print("The package's:", bpsp.solve(line, bpsp.RQAOA(cutoff=1)).swaps)
 
 # %%
+# Many correlations are equal, and rounding decides among them, so the two need not agree exactly.
+#
 # Worse on longer lines
 # ---------------------
 #
-# Most methods settle at one *ratio* of swaps to models as the line grows. RQAOA does not. We
-# compare it with :class:`~pl_bpsp.RecursiveStarGreedy`, the best of the paper's classical
-# heuristics. Short lines vary more, so we average over more of them.
+# Most methods settle at one *ratio* of swaps to models as the line grows. RQAOA does not. To see
+# that quickly, we let each *round* remove a tenth of the spins, along edges with no spin in common.
+# That also saves circuits on hardware. Beside it runs the rule ``"grow"``, which adds every spin to
+# one cluster.
 
-lines_of_size = {128: 30, 512: 10, 2048: 3, 4096: 2}
-last_result = {}
+methods = {
+    "rounds of a tenth": bpsp.RQAOA(share=0.1),
+    "growing one cluster": bpsp.RQAOA(rule="grow"),
+    "recursive star greedy": bpsp.RecursiveStarGreedy(),
+}
+lines_of_size = {128: 30, 1024: 8, 8192: 2, 32_768: 1}
 
-for n, count in lines_of_size.items():
-    rqaoa_ratios, greedy_ratios = [], []
-    for seed in range(count):
-        random_line = bpsp.Instance.random(n, seed)
-        last_result[n] = bpsp.solve(random_line, bpsp.RQAOA())
-        rqaoa_ratios.append(last_result[n].ratio)
-        greedy_ratios.append(bpsp.solve(random_line, bpsp.RecursiveStarGreedy()).ratio)
-    print(f"n = {n:4}: RQAOA {np.mean(rqaoa_ratios):.3f}, greedy {np.mean(greedy_ratios):.3f}")
+for name, method in methods.items():
+    means = []
+    for n, count in lines_of_size.items():
+        lines = [bpsp.Instance.random(n, seed) for seed in range(count)]
+        means.append(np.mean([bpsp.solve(own, method).ratio for own in lines]))
+    plt.semilogx(list(lines_of_size), means, "o-", label=name)
 
-# %%
-# What the record shows
-# ---------------------
-#
-# One layer of QAOA sees beyond an edge's own weight mainly through triangles. So let's call a
-# choice *blind* if its edge has a weight of :math:`\pm 1` and lies in no triangle. We can replay
-# the eliminations, and look at the graph on which each choice was made.
-
-
-def is_blind(model, u, v):
-    at_u = np.any(model.edges == u, axis=1)
-    at_v = np.any(model.edges == v, axis=1)
-    (weight,) = model.weights[at_u & at_v]
-    near_both = np.intersect1d(model.edges[at_u], model.edges[at_v])
-    return abs(weight) == 1 and len(near_both) == 2  # Only u and v themselves.
-
-
-for n, result in last_result.items():
-    model = result.instance.ising()
-    blind = []
-    for step in result.eliminations:
-        blind.append(is_blind(model, *step.pair))
-        model = model.merged(*step.pair, step.sign)
-    progress = np.linspace(0, 100, len(blind))
-    plt.plot(progress, np.cumsum(blind) / len(blind), label=f"n = {n}")
-
-plt.xlabel("% of the eliminations")
-plt.ylabel("blind choices so far, as a share of all choices")
+plt.xlabel("models n")
+plt.ylabel("ratio")
 plt.legend()
 plt.show()
 
 # %%
-# The longer the line, the larger the share of blind choices, and RQAOA never undoes a choice. This
-# fits the decline, though it does not prove its cause.
+# Why? A merge pays only if the two clusters share *several* edges, since it can then satisfy most
+# of them. A ``callback`` sees each :class:`~pl_bpsp.Round`, so we can ask when such heavy edges
+# appear.
+
+for n in [128, 1024, 8192]:
+    rounds = []
+    bpsp.solve(bpsp.Instance.random(n, seed=0), bpsp.RQAOA(share=0.1, callback=rounds.append))
+    removed = np.cumsum([len(own.eliminations) for own in rounds])
+    heavy = [np.sum(np.abs(own.model.weights) > 1) for own in rounds]
+    plt.plot(100 * removed / n, np.divide(heavy, n), label=f"n = {n}")
+
+plt.xlabel("% of the spins removed")
+plt.ylabel("heavy edges / n")
+plt.legend()
+plt.show()
+
+# %%
+# On a long line they come only at the very end. One layer correlates spins of low degree most
+# strongly, so the clusters stay small and equal, and seldom touch twice.
+#
+# A rule of your own
+# ------------------
+#
+# A *rule* gets the model and its correlations, and returns the number of the edge to merge. If our
+# explanation is right, it should help to prefer heavy edges, and then spins of *high* degree.
+
+
+def heavy_and_crowded(model, correlations):
+    degrees = np.bincount(model.edges.ravel())[model.edges].sum(axis=1)
+    return np.lexsort([degrees, np.abs(model.weights)])[-1]
+
+
+line = bpsp.Instance.random(2048, seed=0)
+print(f"The paper's rule: {bpsp.solve(line, bpsp.RQAOA()).ratio:.3f}")
+print(f"Our rule:         {bpsp.solve(line, bpsp.RQAOA(rule=heavy_and_crowded)).ratio:.3f}")
+print(f"The default:      {bpsp.solve(line, seed=0).ratio:.3f}")
+
+# %%
+# It does. But our rule takes only a sign from the circuit, which the edge's own weight would have
+# given too. Like growing, it is a classical rule in disguise, and the package's classical default
+# beats them all. The results page has :ref:`the full study <results:Why does RQAOA degrade?>`.
 #
 # More layers instead
 # -------------------

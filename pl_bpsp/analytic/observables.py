@@ -13,8 +13,8 @@ from pl_bpsp.analytic.gate_arguments import drop_layer_axis
 from pl_bpsp.analytic.interfaces import call_on_any_interface
 from pl_bpsp.analytic.one_layer.formula import ModelFormula
 from pl_bpsp.analytic.planned_circuit import Coefficients, DeepCircuit
-from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, gather_angles
-from pl_bpsp.ansatz.arrays import Tensor
+from pl_bpsp.ansatz.angles import QAOA_ANSATZ, Angles, Ansatz, Size, gather_angles, to_numpy_angles
+from pl_bpsp.ansatz.arrays import Tensor, interface_of, is_traced
 from pl_bpsp.ansatz.gates import Mixer
 from pl_bpsp.noise.channels import CircuitNoise
 from pl_bpsp.noise.forms import GivenNoise
@@ -84,21 +84,34 @@ def _build_observables(
     circuit = DeepCircuit.of(model, ansatz, approximation)
     usual, formula = circuit.read_noise(noise), ModelFormula.of(model)
 
+    def apply_closed_form(angles: Angles) -> list[Tensor]:
+        layer = ansatz.gates(model, angles).layer(0)
+        return [formula.on_edges(layer), *(formula.on_spins(pauli, layer) for pauli in "ZX")]
+
     @jax.jit
-    def apply_closed_form(angles: Angles) -> jax.Array:
-        layer = ansatz.gates(model, drop_layer_axis(angles)).layer(0)
-        on_spins = (formula.on_spins(pauli, layer) for pauli in "ZX")
-        return jnp.concatenate([formula.on_edges(layer), *on_spins])
+    def apply_compiled(angles: Angles) -> jax.Array:
+        return jnp.concatenate(apply_closed_form(drop_layer_axis(angles)))
 
     def observe(angles: Angles, noise: CircuitNoise | None) -> jax.Array:
         if choose_way(depth := ansatz.depth_of(angles), noise is not None) is Way.TUNED:
-            return apply_closed_form(angles)
+            return apply_compiled(angles)
         planned = circuit.plan(depth, Coefficients.of(model), noise, "ZX")
         return planned.expectations(angles)
 
     def observables(*arrays: Tensor, noise: GivenNoise = None, **named: Tensor) -> Observables:
         angles = gather_angles(ansatz, Size.of(model), arrays, named)
         channels = usual if noise is None else circuit.read_noise(noise)
+        is_tuned = choose_way(ansatz.depth_of(angles), channels is not None) is Way.TUNED
+        leaves = jax.tree.leaves(angles)
+        if (
+            is_tuned
+            and interface_of(*leaves) in ("numpy", "jax")
+            and not any(map(is_traced, leaves))
+        ):
+            # A loop such as RQAOA's calls each model's function once, so compiling would not pay.
+            dtype = jnp.result_type(*leaves, float)
+            parts = apply_closed_form(to_numpy_angles(angles))
+            return Observables(*(jax.device_put(part.astype(dtype)) for part in parts))
         values = call_on_any_interface(observe, angles, channels)
         m, n = len(model.edges), model.n_spins
         return Observables(values[:m], values[m : m + n], values[m + n :])

@@ -87,7 +87,7 @@ def _solve(options: argparse.Namespace) -> None:
     if options.outcomes and not (isinstance(method, CircuitSettings) and method.shots):
         raise InputError(
             "--outcomes needs xqaoa or qaoa with a device and --shots; the shots of other methods "
-            "are kept by --checkpoint"
+            "are kept by --checkpoint, and those of rqaoa by --save too"
         )
     if options.dry_run:
         _report_dry_run(document.instance, method, options)

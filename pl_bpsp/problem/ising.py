@@ -163,8 +163,9 @@ class IsingModel:
 
     def without_isolated_spins(self) -> tuple[NDArray[np.int64], IsingModel]:
         """The spins that have an edge or a field, and the model on those, renumbered in order."""
-        kept = np.union1d(self.edges, self.field_spins)
-        edges = np.searchsorted(kept, self.edges)
+        has_term = self.fields != 0
+        has_term[self.edges] = True
+        kept, edges = np.flatnonzero(has_term), (np.cumsum(has_term) - 1)[self.edges]
         return kept, IsingModel(len(kept), edges, self.weights, self.offset, self.fields[kept])
 
     def merged(self, kept: int | None, removed: int, sign: int) -> IsingModel:
@@ -223,6 +224,25 @@ class IsingModel:
     def _content(self) -> tuple[Hashable, ...]:
         arrays = self.edges.astype(np.int64), self.couplings, self.fields + 0.0
         return self.offset, tuple(self.labels), *(array.tobytes() for array in arrays)
+
+
+def tie_spins(model: IsingModel, kept: Spins, removed: Spins, signs: Spins) -> IsingModel:
+    """Make many steps of `IsingModel.merged` at once. No spin that is kept may be removed too.
+
+    As in `term_pairs`, the spin n is held at +1, so keeping it fixes the other.
+    """
+    n = model.n_spins
+    targets, factors = np.arange(n + 1), np.ones(n + 1, np.int64)
+    targets[removed], factors[removed] = kept, signs
+    pairs = term_pairs(model)
+    signed = 2 * term_coefficients(model) * factors[pairs[:, 0]] * factors[pairs[:, 1]]
+    edges, sums, constant = terms.sum_terms(n + 1, targets[pairs], signed)
+    is_field, fields = edges[:, 1] == n, np.zeros(n)
+    fields[edges[is_field, 0]] = sums[is_field] / 2
+    edges, weights = edges[~is_field], terms.round_if_whole(sums[~is_field])
+    return replace(
+        model, edges=edges, weights=weights, offset=model.offset + constant, fields=fields
+    )
 
 
 def check_tidy(model: IsingModel) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pl_bpsp.ansatz.angles import Angles
 from pl_bpsp.errors import InputError
-from pl_bpsp.problem import Instance, Problem, Spins, count_swaps, energy_of
+from pl_bpsp.problem import Instance, IsingModel, Problem, Spins, count_swaps, energy_of
 from pl_bpsp.problem.ising import list_variables
 from pl_bpsp.records.samples import Samples
 from pl_bpsp.records.usage import Usage
@@ -66,7 +66,8 @@ class Elimination(NamedTuple):
         pair: The spin that is kept, and the spin that is removed. Where a field decides, the
             first is None, and the step imposes ``z[pair[1]] = sign``.
         sign: +1 or −1.
-        correlation: ⟨ZZ⟩ of the pair, or that spin's ⟨Z⟩: the strongest on any edge or field.
+        correlation: ⟨ZZ⟩ of the pair, or that spin's ⟨Z⟩. It is 0 if it was not measured,
+            as for a pair that is no edge.
         angles: QAOA₁'s angles for the graph of that step.
 
     >>> import pl_bpsp as bpsp
@@ -79,6 +80,31 @@ class Elimination(NamedTuple):
     sign: int
     correlation: float
     angles: Angles
+
+
+class Round(NamedTuple):
+    """One circuit of RQAOA, and the spins that it removed.
+
+    Attributes:
+        model: What was left of the problem, with the removed spins as isolated ones.
+        angles: The circuit's angles.
+        correlations: ⟨ZZ⟩ of each edge, and then ⟨Z⟩ of each of ``model.field_spins``.
+        eliminations: The steps that were chosen from those.
+        samples: The shots, if there were any, of the spins in ``model.without_isolated_spins()``.
+
+    >>> import pl_bpsp as bpsp
+    >>> rounds = []
+    >>> method = bpsp.RQAOA(share=0.1, callback=rounds.append)
+    >>> result = bpsp.solve(bpsp.Instance.random(128, seed=0), method)
+    >>> len(rounds), len(rounds[0].eliminations)
+    (31, 12)
+    """
+
+    model: IsingModel
+    angles: Angles
+    correlations: NDArray[np.floating]
+    eliminations: tuple[Elimination, ...]
+    samples: Samples | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,6 +125,7 @@ class Solution:
         eliminations: RQAOA's steps, in order.
         lower_bound: No colouring has fewer swaps, and no spins have a lower energy.
         proven_optimal: Whether these spins reach that bound.
+        rounds: Each `Round` of RQAOA, if it took shots.
 
     >>> import pl_bpsp as bpsp
     >>> class AllRed:
@@ -120,6 +147,7 @@ class Solution:
     eliminations: tuple[Elimination, ...] | None = None
     lower_bound: float | None = None
     proven_optimal: bool | None = None
+    rounds: tuple[Round, ...] | None = None
 
 
 def as_solution(outcome: Any) -> Solution:

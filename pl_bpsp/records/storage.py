@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -23,11 +23,11 @@ from pl_bpsp.problem.orders import Orders
 from pl_bpsp.records.failures import DeviceFailureError, DeviceInterrupt
 from pl_bpsp.records.label_json import Codec, decode_labels, encode_labels
 from pl_bpsp.records.samples import Samples, gather_samples, has_outcomes, outcomes_of
-from pl_bpsp.records.solution import PROVENANCE, Elimination, History, Record
+from pl_bpsp.records.solution import PROVENANCE, Elimination, History, Record, Round
 from pl_bpsp.records.usage import Usage, list_figures
 
 LINE_FORMAT, MODEL_FORMAT, ORDERS_FORMAT, FULL_FORMAT, TIMED_FORMAT = 1, 2, 3, 4, 5
-FORMAT = TIMED_FORMAT
+FORMAT = ROUNDS_FORMAT = 6
 """The newest format. A file gets the oldest that can hold it, which more releases can read."""
 
 _ADDITIONS = ("is_binary", "is_maximised", "first_number", "fixed")
@@ -46,6 +46,8 @@ _SIGNS_OF_DAMAGE = (
 def choose_format(instance: Problem | Orders, holder: object = None) -> int:
     """Return the oldest format that holds a problem, and the samples and the usage of `holder`."""
     samples, usage = getattr(holder, "samples", None), getattr(holder, "usage", None)
+    if getattr(holder, "rounds", None):
+        return ROUNDS_FORMAT
     if usage and (needed := choose_usage_format(usage)) > LINE_FORMAT:
         return needed
     if (holder is not None and describe_additions(instance)) or (samples and has_outcomes(samples)):
@@ -273,11 +275,30 @@ def _decode_numbers(stored: Any) -> NDArray[Any]:
     return numbers
 
 
-def _decode_elimination(stored: dict[str, Any]) -> Elimination:
-    kept, removed = stored["pair"]
-    return Elimination(
-        (kept, removed), stored["sign"], stored["correlation"], _ANGLES[1](stored["angles"])
-    )
+def _encode_eliminations(steps: Iterable[Elimination]) -> list[dict[str, Any]]:
+    return [{**step._asdict(), "angles": _ANGLES[0](step.angles)} for step in steps]
+
+
+def _decode_eliminations(stored: list[dict[str, Any]]) -> tuple[Elimination, ...]:
+    steps = []
+    for step in stored:
+        (kept, removed), angles = step["pair"], _ANGLES[1](step["angles"])
+        steps.append(Elimination((kept, removed), step["sign"], step["correlation"], angles))
+    return tuple(steps)
+
+
+def _encode_round(own: Round) -> dict[str, Any]:
+    stored = encode_problem(own.model) | encode_details(own)
+    stored["correlations"] = own.correlations.tolist()
+    return stored | {"samples": own.samples and encode_samples(own.samples)}
+
+
+def _decode_round(stored: dict[str, Any]) -> Round:
+    model, details = model_of(decode_problem(stored)), decode_details(stored)
+    measured = model.without_isolated_spins()[1]
+    samples = stored["samples"] and _decode_samples(stored["samples"], measured)
+    correlations = _decode_numbers(stored["correlations"]).astype(float)
+    return Round(model, details["angles"], correlations, details["eliminations"], samples)
 
 
 _ANGLES = _make_array_codec(Angles)
@@ -292,8 +313,9 @@ _DETAILS: dict[str, Codec] = {
     "round_swaps": (list, tuple),
     "angles": _ANGLES,
     "history": _make_array_codec(History),
-    "eliminations": (
-        lambda steps: [{**step._asdict(), "angles": _ANGLES[0](step.angles)} for step in steps],
-        lambda stored: tuple(map(_decode_elimination, stored)),
+    "eliminations": (_encode_eliminations, _decode_eliminations),
+    "rounds": (
+        lambda rounds: [*map(_encode_round, rounds)],
+        lambda stored: tuple(map(_decode_round, stored)),
     ),
 }

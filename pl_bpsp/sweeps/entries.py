@@ -34,7 +34,9 @@ class Entry(NamedTuple):
 
     @property
     def runs_own_code(self) -> bool:
-        """Whether the method or its training is the user's, and so may have been edited."""
+        """Whether the method, its training or its rule is the user's, and may have been edited."""
+        if callable(getattr(self.method, "rule", None)):
+            return True
         parts = [self.method, getattr(self.method, "training", None)]
         packages = {type(part).__module__.partition(".")[0] for part in parts if part is not None}
         return packages != {"pl_bpsp"}

@@ -23,6 +23,7 @@ from pl_bpsp.problem.kinds import divide_by_unit, normalise, sum_at_spins, unit_
 Reals = NDArray[np.float64]
 
 _HEAVIEST_COUNTED = 128  # The counting kernel keeps a column for every possible weight.
+_HEAVIEST_IF_QUICK = 1024
 _MOST_COUNTING = 5e8  # On a dense graph, about a second.
 _FEWEST_DENSE_SPINS = 30
 _POINTS_PER_OCTAVE = 16
@@ -32,11 +33,14 @@ _REFINEMENTS = 7
 _NUMBERS_AT_ONCE = 2**20
 
 
-def level_one(model: IsingModel) -> "CountedLevelOne | SearchedLevelOne":
-    is_whole = model.weights.dtype.kind == "i" and not len(model.field_spins)
-    if is_whole and (heaviest := np.abs(model.weights).max(initial=0)) <= _HEAVIEST_COUNTED:
-        work = len(model.edges) * heaviest * 2 * np.abs(model.weights).sum() / model.n_spins
-        if not _is_dense(model) or work <= _MOST_COUNTING:
+def level_one(model: IsingModel, counts_more: bool = False) -> "CountedLevelOne | SearchedLevelOne":
+    """Choose the search. With `counts_more`, heavier weights are counted too if that is quick."""
+    if model.weights.dtype.kind == "i" and not len(model.field_spins):
+        heaviest = np.abs(model.weights).max(initial=0)
+        work = 2.0 * len(model.edges) * heaviest * np.abs(model.weights).sum() / model.n_spins
+        if heaviest <= _HEAVIEST_COUNTED and (not _is_dense(model) or work <= _MOST_COUNTING):
+            return CountedLevelOne(model)
+        if counts_more and heaviest <= _HEAVIEST_IF_QUICK and work <= _MOST_COUNTING:
             return CountedLevelOne(model)
     return SearchedLevelOne(model)
 

@@ -26,6 +26,7 @@ Reals = NDArray[np.float64]
 
 _POINTS_PER_PERIOD = 16
 _TIE = 1e-9
+_NOTHING = 1e-20
 
 
 class _Products(NamedTuple):
@@ -104,11 +105,14 @@ def _expand_in_cosines(products: _Products, factors: Reals) -> Reals:
     """Return the coefficients c_k in Σ_rows factor · product = Σ c_k cos kγ."""
     counts, frequencies, starts = products
     # Sample it on [0, π], at over two points to the shortest period.
-    points = 16 * (int(frequencies.max()) // 16 + 1) + 1 if len(counts) else 2
-    gammas, samples = np.arange(points, dtype=np.float64), np.zeros(points)
+    points = 16 * (int(frequencies.max()) // 16 + 1) + 1 if len(counts) else 3
+    gammas = np.arange(points // 2 + 1, dtype=np.float64)
     gammas *= np.pi / (points - 1)
-    powers = _tabulate_powers(starts, gammas)
-    _sum_products(counts, frequencies, starts, powers, factors, np.empty(points), samples)
+    # From γ to π − γ, a product changes its sign if its frequency is odd, so half the points do.
+    powers, by_parity = _tabulate_powers(starts, gammas), np.zeros((2, len(gammas)))
+    _sum_products(counts, frequencies, starts, powers, factors, np.empty(len(gammas)), by_parity)
+    even, odd = by_parity
+    samples = np.append(even + odd, (even - odd)[-2::-1])
     series = np.fft.irfft(samples)
     series[1:] *= 2
     return series[: len(series) // 2]
@@ -204,24 +208,30 @@ def _sum_products(
     powers: Reals,
     factors: Reals,
     product: Reals,
-    total: Reals,
+    by_parity: Reals,
 ) -> None:
     constant = 0.0
     for row in range(len(counts)):
         if frequencies[row] == 0:  # An isolated spin: the product is 1.
             constant += factors[row]
             continue
-        for point in range(len(total)):
+        # At a high degree, the powers of cos γ leave nothing beyond the first points.
+        low, stop, power = 0, len(product), starts[1] + counts[row, 1]
+        while low < stop and powers[power, stop - 1] < _NOTHING:
+            middle = (low + stop - 1) // 2
+            low, stop = (low, middle) if powers[power, middle] < _NOTHING else (middle + 1, stop)
+        for point in range(stop):
             product[point] = factors[row]
         for k in range(1, counts.shape[1]):
             if counts[row, k]:
                 power = starts[k] + counts[row, k]
-                for point in range(len(total)):
+                for point in range(stop):
                     product[point] *= powers[power, point]
-        for point in range(len(total)):
-            total[point] += product[point]
-    for point in range(len(total)):
-        total[point] += constant
+        parity = frequencies[row] % 2
+        for point in range(stop):
+            by_parity[parity, point] += product[point]
+    for point in range(len(product)):
+        by_parity[0, point] += constant
 
 
 @kernel

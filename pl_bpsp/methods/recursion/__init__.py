@@ -1,0 +1,1 @@
+"""Do the work of `RQAOA`: choose spins to remove, round by round."""
