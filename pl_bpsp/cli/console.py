@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 from tqdm import tqdm
@@ -42,32 +41,3 @@ def align_columns(table: Sequence[Sequence[Any]]) -> str:
         justify = str.ljust if all(isinstance(cell, str) for cell in column) else str.rjust
         columns.append([justify(text(cell), width) for cell in column])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
-
-
-@contextmanager
-def fraction_bar(name: str) -> Iterator[Callable[[float], object]]:
-    """Yield a callback that shows the fraction done as a bar, on a terminal only."""
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(
-        total=1.0, desc=name, bar_format=layout, leave=False, disable=None, miniters=0
-    ) as bar:
-        yield lambda done: bar.update(done - bar.n)
-
-
-@contextmanager
-def task_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yield a callback that shows tasks done and time left; in a log file, twice a minute."""
-    bars: list[tqdm] = []
-
-    def update(ended: int, total: int) -> None:
-        if not bars:
-            interval = 0.2 if sys.stderr.isatty() else 30
-            pace = {"mininterval": interval, "maxinterval": 60, "miniters": 1, "smoothing": 0}
-            bars.append(tqdm(total=total, unit="task", **pace))
-        bars[0].update(ended - bars[0].n)
-
-    try:
-        yield update
-    finally:
-        for bar in bars:
-            bar.close()

@@ -1,32 +1,20 @@
 """Offer the methods' settings as command-line flags, and build methods from those flags."""
 
 import argparse
-import ast
-import json
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
-from pl_bpsp._checks import check_choice, quote
 from pl_bpsp.ansatz.angles import Angles
-from pl_bpsp.devices.catalogue import installed_devices
-from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.errors import InputError
 from pl_bpsp.methods.classical import Exact, Greedy
 from pl_bpsp.methods.exchange import Exchange
 from pl_bpsp.methods.local_search import LocalSearch
+from pl_bpsp.methods.naming import as_data, build_named_method, parse_pairs, pick_settings
 from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS, METHODS_FOR_ORDERS, TRAININGS
-from pl_bpsp.noise.rates import Noise
-from pl_bpsp.processors.processor import Processor
-from pl_bpsp.records.result import Result
-from pl_bpsp.training.annealed import Annealed
-from pl_bpsp.training.mean_field import MeanField
 
 FLAGS = {
     "mixer": "x=y, xy, y or x",
@@ -96,23 +84,10 @@ def add_method_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def as_data(text: str) -> Any:
-    """Parse JSON or a Python literal, or else return the text itself. Nothing is evaluated."""
-    if text.lower() == "none":
-        return None
-    for parse in (json.loads, ast.literal_eval):
-        with (
-            suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            return parse(text)
-    return text
-
-
 def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     settings = {name: getattr(options, name) for name in FLAGS if hasattr(options, name)}
     if options.device_option:
-        settings["device_options"] = _parse_pairs(options.device_option, "--device-option")
+        settings["device_options"] = parse_pairs(options.device_option, "--device-option")
     return settings
 
 
@@ -138,14 +113,10 @@ def build_methods(
     shared = given_settings(options)
     methods, unused = [], set(shared)
     for specification in specifications:
-        name, *parts = re.split(r":(?![^{}]*\})", specification)  # Not at a dict's colons.
-        own = {key.replace("-", "_"): value for key, value in _parse_pairs(parts, name).items()}
-        settings = shared | own
-        if is_sweep and name != "exact" and "time_limit" not in own:
-            settings.pop("time_limit", None)  # Stored sweeps gave it to exact alone.
-        method, used = _build(name, settings)
-        if stray := set(own) - used:
-            raise InputError(f"{name} has no setting {quote(min(stray))}")
+        # Stored sweeps gave a time limit to exact alone.
+        takes_limit = not is_sweep or specification.partition(":")[0] == "exact"
+        offered = {name: v for name, v in shared.items() if takes_limit or name != "time_limit"}
+        method, used = build_named_method(specification, offered)
         methods.append(method)
         unused -= used
     if unused:
@@ -157,7 +128,7 @@ def build_methods(
 
 def build_method_for_orders(specification: str, options: argparse.Namespace) -> Method:
     """Build a method for orders, wrapping one that solves only Ising models in an `Exchange`."""
-    own = _pick_settings(Exchange, given_settings(options))
+    own = pick_settings(Exchange, given_settings(options))
     rest = argparse.Namespace(**{k: v for k, v in vars(options).items() if k not in own})
     name = "xqaoa" if specification == "exchange" else specification
     (method,) = build_methods([name], rest)
@@ -165,72 +136,6 @@ def build_method_for_orders(specification: str, options: argparse.Namespace) -> 
         raise InputError(f"{_spell_flag(min(own))} needs an Ising method, such as --method xqaoa")
     takes_orders = isinstance(method, LocalSearch | Greedy | Exact) and not own
     return method if takes_orders else Exchange(method, **own)
-
-
-def _build(name: str, settings: dict[str, Any]) -> tuple[Method, set[str]]:
-    """Build the named method, and return it with the names of the settings that it took."""
-    check_choice("the method", name, METHODS | METHODS_FOR_ORDERS)
-    kind = (METHODS | METHODS_FOR_ORDERS)[name]
-    arguments = _pick_settings(kind, settings)
-    if isinstance(arguments.get("freeze"), str):
-        arguments["freeze"] = arguments["freeze"].split(",")
-    if arguments.get("start") not in (None, "random"):
-        result = Result.load(str(arguments["start"]))
-        angles = getattr(result, "angles", None) if result.method == name else None
-        arguments["start"] = angles or result
-        if "mixer" in result.settings and result.method == name:
-            arguments.setdefault("mixer", result.settings["mixer"])
-    if arguments.get("noise") is not None:
-        arguments["noise"] = _read_noise(arguments["noise"])
-    if isinstance(device := arguments.get("device"), str) and _names_chip(device):
-        arguments["device"] = read_processor(device)
-    if isinstance(chip := arguments.get("device_options", {}).get("processor"), str):
-        arguments["device_options"] = arguments["device_options"] | {
-            "processor": read_processor(chip)
-        }
-    used = set(arguments)
-    if "training" in arguments:
-        check_choice("training", arguments["training"], TRAININGS)
-        training = TRAININGS[arguments["training"]]
-    else:
-        training = type(getattr(kind(**arguments), "training", None))
-        if training is MeanField and set(_pick_settings(Annealed, settings)) - {"steps"}:
-            training = Annealed  # A flag that only Annealed has selects it.
-    if training in TRAININGS.values():
-        details = _pick_settings(training, settings)
-        arguments["training"], used = training(**details), used | set(details)
-    return kind(**arguments), used
-
-
-def read_processor(source: str) -> Processor:
-    """Read a calibration's file, or take that of a fake backend's name."""
-    is_name = source.lower().startswith("fake") and not Path(source).exists()
-    return Processor.from_backend(source) if is_name else Processor.load(source)
-
-
-def _names_chip(device: str) -> bool:
-    if device in installed_devices():
-        return False
-    is_file = device.lower().endswith((".json", ".csv", ".gz", ".xz")) or Path(device).is_file()
-    return is_file or device.lower().startswith("fake")
-
-
-def _read_noise(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return read_processor(str(given))
-    return Noise(**given)
-
-
-def _pick_settings(kind: type, settings: dict[str, Any]) -> dict[str, Any]:
-    return {field.name: settings[field.name] for field in fields(kind) if field.name in settings}
-
-
-def _parse_pairs(items: Sequence[str], where: str) -> dict[str, Any]:
-    split = [item.partition("=") for item in items]
-    if not all(key and equals for key, equals, _ in split):
-        # The item is not quoted, because it may be a credential.
-        raise InputError(f"each setting of {where} must have the form KEY=VALUE")
-    return {key: value if is_secret(key) else as_data(value) for key, _, value in split}
 
 
 def _spell_flag(name: str) -> str:

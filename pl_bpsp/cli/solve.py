@@ -5,18 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from pl_bpsp._files import check_writable, write_atomically
+from pl_bpsp._progress import fraction_bar
 from pl_bpsp._seeds import fresh_seed
 from pl_bpsp.cli import console, source
 from pl_bpsp.cli.method_flags import (
     add_method_flags,
     build_method_for_orders,
     build_methods,
-    read_processor,
 )
 from pl_bpsp.devices.catalogue import describe_devices
 from pl_bpsp.errors import InputError
 from pl_bpsp.files import plans
 from pl_bpsp.files.exports import to_outcomes_csv
+from pl_bpsp.methods.naming import read_processor
 from pl_bpsp.methods.protocol import Method
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.shared_settings import CircuitSettings, target_of
@@ -99,7 +100,7 @@ def _solve(options: argparse.Namespace) -> None:
         )
 
     try:
-        with console.fraction_bar(method_name(type(method))) as progress:
+        with fraction_bar(method_name(type(method))) as progress:
             result = solve(
                 document.instance,
                 method,
@@ -140,7 +141,7 @@ def _report_dry_run(
     seed, seen = fresh_seed() if options.seed is None else options.seed, None
 
     def predict(processor: Processor | None) -> Forecast:
-        with console.fraction_bar("forecast") as progress:
+        with fraction_bar("forecast") as progress:
             problem = as_problem(instance)
             return forecast(problem, method, processor=processor, seed=seed, progress=progress)
 

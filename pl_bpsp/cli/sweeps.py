@@ -6,6 +6,7 @@ from itertools import groupby
 from textwrap import fill
 from typing import Any
 
+from pl_bpsp._progress import task_bar
 from pl_bpsp.cli import console
 from pl_bpsp.cli.console import align_columns
 from pl_bpsp.cli.method_flags import add_method_flags, build_methods, split_methods
@@ -86,7 +87,7 @@ def _sweep(options: argparse.Namespace) -> int:
     if options.instances is not None and options.folder and not options.sizes:
         raise InputError("--instances counts random instances, so it needs --sizes")
     methods = preset.methods if options.methods is None else split_methods(options.methods)
-    with console.task_bar() as progress:
+    with task_bar() as progress:
         summary = sweep(
             build_methods(methods, options, is_sweep=True),
             options.out,

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any, overload
 
 import numpy as np
 
 from pl_bpsp import __version__
-from pl_bpsp._checks import check_callable, check_integer, check_kind, quote
+from pl_bpsp._checks import check_integer, check_kind, quote
 from pl_bpsp._files import FilePath
 from pl_bpsp._limits import MOST_THREADS
 from pl_bpsp._machine import usable_cores
+from pl_bpsp._progress import Report, follow_progress
 from pl_bpsp._run import Run
 from pl_bpsp._seeds import Seed, fresh_seed, whole_seed
 from pl_bpsp.analytic.choice import Approximation
@@ -53,7 +54,7 @@ def solve(
     *,
     seed: Seed = None,
     threads: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Report | bool | None = None,
     checkpoint: FilePath | None = None,
     resend: bool = False,
 ) -> Result: ...
@@ -66,7 +67,7 @@ def solve(
     *,
     seed: Seed = None,
     threads: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Report | bool | None = None,
     checkpoint: FilePath | None = None,
     resend: bool = False,
 ) -> Plan: ...
@@ -78,7 +79,7 @@ def solve(
     *,
     seed: Seed = None,
     threads: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Report | bool | None = None,
     checkpoint: FilePath | None = None,
     resend: bool = False,
 ) -> Result | Plan:
@@ -92,7 +93,7 @@ def solve(
         seed: The same seed gives the same result within one release. It is a whole number, a NumPy
             generator or a JAX key. None draws one. The result records it as a number.
         threads: The most threads to use; by default ``NUMBA_NUM_THREADS``, or else all cores.
-        progress: Called now and then with the fraction of the work that is done.
+        progress: Called now and then with the fraction of the work that is done. True shows a bar.
         checkpoint: For a method with a device, a file that keeps every job and its result. The
             same call then resumes after any end, and repeats no job that has finished.
         resend: Send a checkpoint's job again although the vendor may already have accepted it. You
@@ -104,9 +105,10 @@ def solve(
     """
     if method is None:
         method = _choose_default(instance)
-    run = prepare_run(instance, method, seed, threads, progress)
     check_resend(resend, checkpoint)
     with ExitStack() as stack:
+        report = stack.enter_context(follow_progress(progress, method_name(type(method))))
+        run = prepare_run(instance, method, seed, threads, report)
         if checkpoint is not None:
             if getattr(method, "device", None) is None:
                 raise InputError(
@@ -118,7 +120,7 @@ def solve(
         started = time.perf_counter()
         outcome = method.colour(instance, run)
         seconds = time.perf_counter() - started
-    run.advance(1)
+        run.advance(1)
     facts: dict[str, Any] = {"instance": instance, "method": method_name(type(method))}
     facts |= {"settings": describe(method) | run.chosen, "seed": run.seed, "seconds": seconds}
     if isinstance(instance, Orders):
@@ -166,7 +168,7 @@ def forecast(
     *,
     processor: Processor | None = None,
     seed: Seed = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Report | bool | None = None,
 ) -> Forecast:
     """Predict what a run of `XQAOA` or `QAOA` would measure on a processor, without paying for it.
 
@@ -187,7 +189,7 @@ def forecast(
     >>> round(bpsp.forecast(bpsp.Instance.random(10, seed=0), fez).signal, 1)
     0.9
     """
-    run = prepare_run(instance, method, seed, progress=progress)
+    check_method(method)
     if processor is not None:
         check_kind("processor", processor, Processor, "a Processor, as from Processor.from_backend")
     if not callable(hook := getattr(method, "forecast", None)):
@@ -195,9 +197,11 @@ def forecast(
             f"{type(method).__name__} has no single circuit to forecast; use XQAOA or QAOA. The "
             "first circuit of RQAOA is that of QAOA()"
         )
-    run.is_dry = True
-    seen = hook(instance, run, processor)
-    run.advance(1)
+    with follow_progress(progress, "forecast") as report:
+        run = prepare_run(instance, method, seed, progress=report)
+        run.is_dry = True
+        seen = hook(instance, run, processor)
+        run.advance(1)
     return seen
 
 
@@ -206,15 +210,13 @@ def prepare_run(
     method: Method,
     seed: Seed,
     threads: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Report | None = None,
 ) -> Run:
     """Check the arguments of `solve`, and return the `Run` that the method is given."""
     if not isinstance(instance, Orders):
         as_problem(instance)
     check_method(method)
     seed = whole_seed(seed)
-    if progress is not None:
-        check_callable("progress", progress)
     if threads is None:
         limit = os.environ.get("NUMBA_NUM_THREADS", "")
         threads = int(limit) if limit.isdigit() else usable_cores()

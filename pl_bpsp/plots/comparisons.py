@@ -81,7 +81,9 @@ def pairwise(ax: Axes, x_label: str, y_label: str, pairs: BySize) -> None:
     limits = [*ax.get_xlim(), *ax.get_ylim()]
     span = min(limits), max(limits)
     ax.plot(span, span, color=GREY, ls="dashed", lw=1)
-    ax.set(xlim=span, ylim=span, xlabel=f"ratio: {x_label}", ylabel=f"ratio: {y_label}", aspect=1)
+    ax.set(xlim=span, ylim=span, aspect=1)
+    ax.set_xlabel(f"ratio: {x_label}", parse_math=False)
+    ax.set_ylabel(f"ratio: {y_label}", parse_math=False)
     _add_legend(ax, ncols=1 + len(pairs) // 16)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pl_bpsp._checks import quote
+from pl_bpsp._checks import format_count, quote
 from pl_bpsp.errors import InputError
 from pl_bpsp.problem import terms
 
@@ -209,6 +209,12 @@ class IsingModel:
 
     def __hash__(self) -> int:
         return hash(self._content)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """A notebook would otherwise fill pages with a large model's arrays."""
+        sizes = {"spin": self.n_spins, "edge": len(self.edges), "field": len(self.field_spins)}
+        parts = ", ".join(format_count(count, noun) for noun, count in sizes.items())
+        printer.text(repr(self) if sum(sizes.values()) < 30 else f"<IsingModel of {parts}>")
 
     @cached_property
     def _is_tidy(self) -> bool:

@@ -192,6 +192,9 @@ class Forecast:
             f"shots to tell that from random bits: {self.shots_needed:,}"
         )
 
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
     def _find_signal(self, noisy: float) -> float:
         gap = self.random - self.ideal
         return (self.random - noisy) / gap if abs(gap) > 1e-9 * self.random_deviation else math.nan

@@ -8,11 +8,11 @@ from pl_bpsp._checks import format_count
 from pl_bpsp.problem import Instance, IsingModel
 from pl_bpsp.records.solution import Record
 
-# Vermilion and blue from Okabe and Ito's palette, which colour-blind readers can tell apart.
-RED, BLUE = "#D55E00", "#0072B2"
+# A true red, beside the blue of Okabe and Ito's palette. Colour-blind readers can tell them apart.
+RED, BLUE = "#D7191C", "#0072B2"
 _MOST_MODELS_SHOWN = 40
 _REMARKS = {"mean-field": " (a product state, so this is a classical algorithm)"}
-_ANSI = {1: "\x1b[97;48;5;166m", -1: "\x1b[97;48;5;25m"}
+_ANSI = {1: "\x1b[97;48;5;160m", -1: "\x1b[97;48;5;25m"}
 
 
 def escape_controls(text: object) -> str:

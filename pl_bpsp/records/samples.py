@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pl_bpsp._checks import check_integer, check_real, hide_last_parameter
+from pl_bpsp._checks import check_integer, check_real, format_count, hide_last_parameter
 from pl_bpsp._limits import MOST_SHOTS
 from pl_bpsp._machine import check_memory
 from pl_bpsp._seeds import Seed, generator
@@ -69,6 +69,11 @@ class Samples:
             return True
         ours, theirs = outcomes_of(self), outcomes_of(other)
         return np.array_equal(ours.bits, theirs.bits) and np.array_equal(ours.counts, theirs.counts)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        mean = f"{self.mean:.5g} ± {self.standard_error:.2g}"
+        shots = format_count(self.shots, "shot")
+        printer.text(f"<Samples of {shots}: mean {mean}, best {min(self.histogram):.5g}>")
 
     @classmethod
     def from_counts(

@@ -5,20 +5,20 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from itertools import chain
 
-from pl_bpsp._checks import check_callable, check_integer, check_kind, check_path, format_count
+from pl_bpsp._checks import check_integer, check_kind, check_path, format_count
 from pl_bpsp._files import FilePath
 from pl_bpsp._machine import usable_cores
+from pl_bpsp._progress import check_progress, task_bar
 from pl_bpsp._seeds import Seed, whole_seed
 from pl_bpsp.devices.checkpoint import check_resend
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.files.tables import Choice
-from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.problem import Problem
-from pl_bpsp.sweeps.entries import make_entries
+from pl_bpsp.sweeps.entries import Methods, check_labels, make_entries
 from pl_bpsp.sweeps.log import Log, Row, open_log
 from pl_bpsp.sweeps.paid_tasks import drop_checkpoint, needs_checkpoint, open_checkpoint_folder
 from pl_bpsp.sweeps.tasks import (
@@ -62,7 +62,7 @@ class SweepSummary:
 
 
 def sweep(
-    methods: Sequence[Method],
+    methods: Methods,
     out: FilePath,
     *,
     sizes: Sequence[int] = (),
@@ -74,7 +74,7 @@ def sweep(
     seed: Seed = 0,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Callable[[int, int], object] | bool | None = None,
     resend: bool = False,
 ) -> SweepSummary:
     """Run every method on every instance, one core to a task, and append a row for each to `out`.
@@ -85,7 +85,8 @@ def sweep(
     ``if __name__ == "__main__":``.
 
     Args:
-        methods: Method objects.
+        methods: Method objects, or their names as the command takes them, such as ``"greedy"`` or
+            ``"xqaoa:steps=50"``. In a dict, each key labels its method in the log and the report.
         out: The log, in JSON Lines. `read_sweep` loads it.
         sizes: The n of the random instances.
         instances: How many random lines of each size. Or else your own lines and Ising models, as
@@ -99,16 +100,14 @@ def sweep(
         scheduler: The address of a Dask cluster to use instead. Its scheduler and its workers
             need this version of pl_bpsp, but no shared file system.
         progress: Called with the tasks that have ended in this call, and those that it has to run.
+            True shows a bar.
         resend: As for `solve`. Each task on a device has a checkpoint, in a folder beside the log.
 
     >>> import pl_bpsp as bpsp
-    >>> bpsp.sweep([bpsp.Greedy()], "runs.jsonl", sizes=[8], instances=2, workers=1)
+    >>> bpsp.sweep(["greedy"], "runs.jsonl", sizes=[8], instances=2, workers=1)
     SweepSummary(ran=2, skipped=0, failures=())
     """
-    if not isinstance(methods, Sequence) or isinstance(methods, str) or not methods:
-        raise InputError("methods must be a list such as [XQAOA(), Greedy()]")
-    for method in methods:
-        check_method(method)
+    entries = make_entries(methods)
     check_kind("sizes", sizes, Iterable, "a list such as [128, 256]")
     address = getattr(scheduler, "scheduler_address", scheduler)  # Dask takes a cluster too.
     check_kind("scheduler", address, str | None, "an address such as tcp://127.0.0.1:8786")
@@ -118,8 +117,7 @@ def sweep(
         check_path("folder", folder)
     elif choice.wants_model:
         raise InputError("a format or a column is for the files of a folder, so give a folder")
-    if progress is not None:
-        check_callable("progress", progress)
+    check_progress(progress)
     sizes, seed = list(sizes), whole_seed(seed)
     check_integer("seed", seed, 0)
     if isinstance(instances, list | tuple | Mapping):
@@ -137,7 +135,6 @@ def sweep(
         raise InputError("a sweep needs instances: give sizes, a folder, or both")
     own += [] if folder is None else read_cases(folder, choice, seed, out)
     check_resend(resend, out)
-    entries = make_entries(methods)
     on_devices = {entry.digest for entry in entries if needs_checkpoint(entry.method)}
 
     def generate_tasks() -> Iterator[Task]:
@@ -145,9 +142,11 @@ def sweep(
         return (task for case in cases for task in make_tasks(case, entries))
 
     with open_log(out) as log, open_checkpoint_folder(out, bool(on_devices)) as kept:
+        check_labels(entries, log.labels, out)
         missing, reused = _compare_with_log(generate_tasks(), log, out)
         total, failures = len(missing), []
-        if missing and "xqaoa" in log.labels and any(_NEW_DEFAULT in e.label for e in entries):
+        has_old_default = ("xqaoa", "xqaoa") in log.labels
+        if missing and has_old_default and any(_NEW_DEFAULT in e.label for e in entries):
             warnings.warn(f"{out} {_OLD_DEFAULT_NOTICE}", BPSPWarning, stacklevel=2)
         if missing:
             from pl_bpsp.sweeps.dispatch import dispatch_tasks
@@ -159,8 +158,9 @@ def sweep(
                 for task in _select_once(generate_tasks(), missing)
             )
             workers = min(workers or usable_cores(), total)
-            with closing(dispatch_tasks(tasks, scheduler, workers)) as ends:
-                failures = _record(ends, log, total, progress)
+            bar = task_bar() if progress is True else nullcontext(progress or None)
+            with closing(dispatch_tasks(tasks, scheduler, workers)) as ends, bar as report:
+                failures = _record(ends, log, total, report)
     return SweepSummary(total - len(failures), reused, tuple(failures))
 
 

@@ -4,17 +4,21 @@ import hashlib
 import json
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any, NamedTuple
 
-from pl_bpsp.errors import BPSPWarning
-from pl_bpsp.methods.protocol import Method
+from pl_bpsp._checks import quote
+from pl_bpsp.errors import BPSPWarning, InputError
+from pl_bpsp.methods.naming import build_named_method
+from pl_bpsp.methods.protocol import Method, check_method
 from pl_bpsp.methods.registry import METHODS
 from pl_bpsp.methods.shared_settings import CircuitSettings
 from pl_bpsp.methods.variational import XQAOA
 from pl_bpsp.settings import Fingerprint, identify, is_left_out, method_name
-from pl_bpsp.sweeps.log import Row
+from pl_bpsp.sweeps.log import Row, describe_row
+
+Methods = Sequence[Method | str] | Mapping[str, Method | str]
 
 _LONGEST_VALUE = 40
 
@@ -25,12 +29,14 @@ class Entry(NamedTuple):
     Attributes:
         older_digest: Its digest in older logs, which left out every field that might be a secret.
             It is None if that makes no difference, or would fit another method of the sweep too.
+        own_label: What the user calls it, if anything.
     """
 
     method: Method
     label: str
     digest: str
     older_digest: str | None
+    own_label: str | None = None
 
     @property
     def runs_own_code(self) -> bool:
@@ -46,12 +52,17 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:24]
 
 
-def make_entries(methods: Sequence[Method]) -> list[Entry]:
+def make_entries(methods: Methods) -> list[Entry]:
     """Return an entry for each method, and warn of any that the log could not tell apart."""
     entries: dict[str, Entry] = {}
-    for method in methods:
+    for label, method in _list_methods(methods):
         own, older = (_digest_method(method, is_cautious) for is_cautious in (False, True))
-        entry = entries.setdefault(own, Entry(method, method_label(method), own, older))
+        entry = entries.setdefault(own, Entry(method, method_label(method), own, older, label))
+        if entry.own_label != label:
+            raise InputError(
+                f"{quote(entry.own_label)} and {quote(label)} are both {entry.label}; give each "
+                "method one label"
+            )
         if entry.method is not method and entry.runs_own_code:
             notice = (
                 f"two methods are both {entry.label}, so only the first runs; a sweep tells "
@@ -65,6 +76,39 @@ def make_entries(methods: Sequence[Method]) -> list[Entry]:
         else entry
         for entry in entries.values()
     ]
+
+
+def _list_methods(given: Methods) -> Iterator[tuple[str | None, Method]]:
+    if not isinstance(given, Sequence | Mapping) or isinstance(given, str) or not given:
+        raise InputError(
+            "methods must be a list such as [XQAOA(), 'greedy'], or a dict of them by label"
+        )
+    labelled = given.items() if isinstance(given, Mapping) else [(None, own) for own in given]
+    for label, own in labelled:
+        if isinstance(given, Mapping) and not (isinstance(label, str) and label.strip()):
+            raise InputError(f"a method's label must be some text, not {quote(label)}")
+        method = build_named_method(own, {})[0] if isinstance(own, str) else own
+        check_method(method)
+        yield label, method
+
+
+def check_labels(entries: Sequence[Entry], logged: set[tuple[str, str]], log: object) -> None:
+    """Compare labels with the log's, each of which comes with the description of its method."""
+    for entry in entries:
+        label = entry.own_label or entry.label
+        if others := {method for own, method in logged if own == label} - {entry.label}:
+            raise InputError(
+                f"in {log}, the label {quote(label)} stands for {min(others)}, and a report would "
+                "pool the two; use another label or another log"
+            )
+        if entry.own_label and (
+            old := {own for own, method in logged if method == entry.label} - {label}
+        ):
+            notice = (
+                f"{log} has rows of {quote(label)} as {quote(min(old))}. They keep that label, but "
+                "a report takes the one of the method's latest row"
+            )
+            warnings.warn(notice, BPSPWarning, stacklevel=3)
 
 
 def _digest_method(method: Method, is_cautious: bool) -> str:
@@ -96,8 +140,8 @@ def method_label(method: Method) -> str:
 
 
 def current_label(row: Row) -> str:
-    """Update a stored row's label. In older logs, XQAOA's default training is unnamed."""
-    name, *settings = row["label"].split(" ")
+    """Return `method_label` of a stored row. In older logs, XQAOA's default training is unnamed."""
+    name, *settings = describe_row(row).split(" ")
     training = row["settings"].get("training")
     if name == "xqaoa" and training and not any(s.startswith("training=") for s in settings):
         settings.insert(0, f"training={training['name']}")

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pl_bpsp._files import FilePath, make_folder
 from pl_bpsp.plots import comparisons
 from pl_bpsp.plots.canvas import save
+from pl_bpsp.records.display import escape_controls
 from pl_bpsp.sweeps import paper
 from pl_bpsp.sweeps.log import Row
 from pl_bpsp.sweeps.report import Groups, list_restart_ratios
@@ -72,7 +73,9 @@ def _draw_figures(groups: Groups) -> Iterator[tuple[str, Axes]]:
 def _write_caption(label: str, by_size: dict[int, list[Row]], of_restarts: str) -> str:
     """Return the label, and for a method that restarts, add which restarts the figure shows."""
     restarts = max(len(list_restart_ratios(row)) for rows in by_size.values() for row in rows)
-    return label if restarts == 1 else f"{label}, {of_restarts.format(restarts)}"
+    text = escape_controls(label)
+    text = f" {text}" if text.startswith("_") else text  # Matplotlib would hide it.
+    return text if restarts == 1 else f"{text}, {of_restarts.format(restarts)}"
 
 
 def _make_axes(width: float, legend_height: float = 0) -> Axes:

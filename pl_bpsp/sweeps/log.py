@@ -39,6 +39,11 @@ def is_of_a_line(row: Row) -> bool:
     return "n_spins" not in row
 
 
+def describe_row(row: Row) -> str:
+    """Return the method's name and settings, which are the label unless the user gave one."""
+    return str(row.get("described", row["label"]))
+
+
 class Log:
     """An open log that no other sweep can write to."""
 
@@ -46,7 +51,7 @@ class Log:
         self._path, self._file = path, file
         content = _read_bytes(path)
         rows, self._size = _parse(content, path)
-        self.labels = {row["label"] for row in rows}
+        self.labels = {(row["label"], describe_row(row)) for row in rows}
         self.finished = {row["task"] for row in rows}
         file.truncate(self._size)
         if self._size and not content[: self._size].endswith(b"\n"):

@@ -1,6 +1,7 @@
 """Summarise a sweep's rows as a table."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from operator import itemgetter
 from statistics import fmean, median, stdev
@@ -26,7 +27,16 @@ def grouped(rows: Iterable[Row]) -> Groups:
 
 
 def _deduplicate(rows: Iterable[Row]) -> list[Row]:
-    return list({row["task"]: row | {"label": current_label(row)} for row in rows}.values())
+    """Drop repeats, and give all rows of a method the latest label that the user gave it."""
+    unique = list({row["task"]: row for row in rows}.values())
+    labels = {current_label(row): row["label"] for row in unique if "described" in row}
+    claims = Counter(labels.get(own, own) for own in set(map(current_label, unique)))
+    # Two logs may use one label for different methods.
+    labels = {k: own if claims[own] == 1 else f"{own} ({k})" for k, own in labels.items()}
+    return [
+        row | {"label": labels.get(own, own), "described": own}
+        for row, own in zip(unique, map(current_label, unique), strict=True)
+    ]
 
 
 def models_table(rows: Iterable[Row]) -> list[list[Any]]:
@@ -70,7 +80,7 @@ def summary_table(groups: Groups) -> list[list[Any]]:
 def _summarise_rows(
     label: str, n_models: int, rows: list[Row], optimum: dict[str, float]
 ) -> dict[str, Any]:
-    ratios = [row["ratio"] for row in rows]
+    ratios, described = [row["ratio"] for row in rows], rows[0]["described"]
     restarts = [list_restart_ratios(row) for row in rows]
     gaps = [
         row["ratio"] - optimum[row["instance_digest"]]
@@ -84,9 +94,9 @@ def _summarise_rows(
         "instances": len(rows),
         "ratio": fmean(ratios),
         "ci95": _estimate_margin(ratios),
-        "paper": get_published_ratio(label, n_models),
+        "paper": get_published_ratio(described, n_models),
         "restart_mean": fmean(map(fmean, restarts)) if max(map(len, restarts)) > 1 else None,
-        "paper_restart_mean": get_published_ratio(label, n_models, over_restarts=True),
+        "paper_restart_mean": get_published_ratio(described, n_models, over_restarts=True),
         "gap_to_optimum": fmean(gaps) if gaps else None,
         "proven": len(gaps) or None,
         "seconds": median(row["seconds"] for row in rows),

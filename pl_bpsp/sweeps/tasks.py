@@ -127,7 +127,8 @@ def run_task(task: Task) -> Row | str:
     return {
         "format": choose_format(result.instance),
         "task": task.key,
-        "label": task.entry.label,
+        "label": task.entry.own_label or task.entry.label,
+        **({"described": task.entry.label} if task.entry.own_label else {}),
         "instance": task.case.name,
         "instance_digest": task.instance_digest,
         **encode_headline(result),

@@ -69,3 +69,28 @@ def test_the_command_takes_values_with_commas_and_says_how_to_run_anew(cli):
     messages = cli("sweep", *flags)[2]
     assert "2 were already in" in messages
     assert "another --out" in messages
+
+
+def test_python_takes_names_and_labels(cli):
+    methods = {"$a_{$": "xqaoa:steps=5", "greedy": bpsp.RedFirst()}
+    assert bpsp.sweep(methods, "runs.jsonl", **ONE_LINE, progress=True).ran == 2
+    assert {row["label"] for row in bpsp.read_sweep("runs.jsonl")} == set(methods)
+    same = [bpsp.XQAOA(training=bpsp.MeanField(5)), "red-first"]
+    assert bpsp.sweep(same, "runs.jsonl", **ONE_LINE).skipped == 2
+    with pytest.warns(bpsp.BPSPWarning, match="keep that label"):
+        bpsp.sweep({"lazy": "red-first"}, "runs.jsonl", **ONE_LINE | {"instances": 2})
+    status, report, _ = cli("report", "runs.jsonl", "--csv", "--plots", "plots")
+    assert status == 0
+    assert {tuple(row.split(",")[:3]) for row in report.splitlines()[1:]} == {
+        ("lazy", "6", "2"),
+        ("$a_{$", "6", "1"),
+    }
+    for wrong, message in [
+        ({"lazy": "greedy"}, "would pool the two"),
+        ({"a": "greedy", "b": bpsp.Greedy()}, "one label"),
+        ({1: "greedy"}, "must be some text"),
+        (["gredy"], "must be one of"),
+        (["greedy:steps=5"], "no setting 'steps'"),
+    ]:
+        with pytest.raises(bpsp.InputError, match=message):
+            bpsp.sweep(wrong, "runs.jsonl", **ONE_LINE)
