@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from pl_bpsp._checks import check_kind
 from pl_bpsp._files import FilePath, check_writable, write_atomically
 from pl_bpsp.errors import InputError
-from pl_bpsp.records.display import BLUE, RED
+from pl_bpsp.records.display import BLUE
 
 # The rest of Okabe and Ito's palette, which colour-blind readers can tell apart.
 ORANGE, GREEN, SKY, PURPLE, GREY = "#E69F00", "#009E73", "#56B4E9", "#CC79A7", "#777777"
-PALETTE = (RED, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000", GREY)
+VERMILION = "#D55E00"
+PALETTE = (VERMILION, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000", GREY)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4)) -> Axes:

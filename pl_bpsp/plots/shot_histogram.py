@@ -6,9 +6,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pl_bpsp._checks import check_kind
 from pl_bpsp.methods.polishing import polish
-from pl_bpsp.plots.canvas import GREEN, GREY, SKY, axes_or_new
+from pl_bpsp.plots.canvas import GREEN, GREY, SKY, VERMILION, axes_or_new
 from pl_bpsp.problem import Instance
-from pl_bpsp.records.display import RED, expectation_kind
+from pl_bpsp.records.display import expectation_kind
 from pl_bpsp.records.result import Result, take_shots
 from pl_bpsp.records.samples import Samples
 
@@ -50,7 +50,7 @@ def plot_shots(result: Result | Samples, ax: Axes | None = None, *, polished: bo
     ax.axvline(samples.mean, color="black", label=_describe_mean("measured", samples))
     if isinstance(result, Result) and result.expectation is not None:
         expected = f"{expectation_kind(result)}: {result.expectation:.4g}"
-        ax.axvline(result.expectation, color=RED, ls="dashed", label=expected)
+        ax.axvline(result.expectation, color=VERMILION, ls="dashed", label=expected)
     for name, other, colour, style in outlines:
         heights, _ = np.histogram([*other.histogram], bins, weights=[*other.histogram.values()])
         ax.stairs(heights, bins, color=colour, ls=style, lw=2, label=_describe_mean(name, other))

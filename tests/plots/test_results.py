@@ -1,3 +1,5 @@
+import colorsys
+
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgba
@@ -74,3 +76,18 @@ def test_weak_edges_the_legend_and_the_fields_are_visible(n):
     if n <= 100:
         widths = [width for edges in ax.collections[:2] for width in edges.get_linewidths()]
         assert min(*widths, *(line.get_linewidth() for line in ax.get_legend().get_lines())) > 0.5
+
+
+def test_a_red_car_is_red_and_a_colour_blind_reader_tells_it_from_blue():
+    """The matrices are those of Machado, Oliveira and Fernandes (2009), on linear RGB."""
+    ax = bpsp.plot_line(bpsp.solve(bpsp.Instance("AA")), Figure().add_subplot())
+    red, blue = ax.images[0].to_rgba(np.array([1, -1]))[:, :3]
+    hue = colorsys.rgb_to_hsv(*red)[0]
+    assert min(hue, 1 - hue) < 5 / 360
+    for seen in (
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+        [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+    ):
+        first, second = ((seen @ own**2.2).clip(0) ** (1 / 2.2) for own in (red, blue))
+        assert np.linalg.norm(first - second) > 0.5
