@@ -13,6 +13,20 @@ def test_every_public_name_is_documented_and_in_the_reference():
     assert [name for name in bpsp.__all__ if ">>>" not in getattr(bpsp, name).__doc__] == []
 
 
+def test_help_groups_every_name_as_the_reference_does():
+    sections = re.split(r"\n(.+)\n-+\n", (ROOT / "docs" / "api.rst").read_text())[1:]
+    reference = {
+        title: re.findall(r"pl_bpsp\.(\w+)", text)
+        for title, text in zip(sections[::2], sections[1::2], strict=True)
+    }
+    shown = {
+        title: re.findall(r"(?m)^ +(\w+)" if title == "Start here" else r"\w+", text)
+        for title, text in re.findall(r"(?m)^(\w.*):\n((?:    .*\n)+)", bpsp.__doc__)
+    }
+    assert list(shown.items()) == list(reference.items())
+    assert len(shown["Start here"]) == 10
+
+
 def test_using_the_package_changes_no_global_setting():
     code = """
 import logging, os, jax, matplotlib, numpy, pennylane
