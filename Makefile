@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 END_TO_END := tests/cli tests/devices tests/habits tests/sweeps \
-	$(addprefix tests/test_,docs.py limits.py machine.py optimised.py package.py released.py)
+	$(addprefix tests/test_,docs.py limits.py machine.py notebooks.py optimised.py package.py released.py)
 
-.PHONY: demo test test-end-to-end lint docs test-braket test-catalyst test-wheel
+.PHONY: demo notebooks test test-end-to-end lint docs test-braket test-catalyst test-wheel
 
 demo: .venv/base
 	$(BIN)/pl-bpsp solve --random 1024 --seed 0
+
+notebooks: .venv/with-notebooks
+	$(BIN)/python scripts/make_notebooks.py
+	@echo "Open them with: $(BIN)/jupyter lab notebooks/01_learn_paint_shop.ipynb"
 
 test: .venv/with-test
 	$(PYTEST) $(addprefix --ignore=,$(END_TO_END))

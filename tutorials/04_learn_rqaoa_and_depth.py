@@ -1,6 +1,9 @@
 r"""
-RQAOA's decline, and QAOA at depth
-==================================
+Learn 4: RQAOA's decline, and QAOA at depth
+===========================================
+
+**You will** write recursive QAOA, see why it degrades, and give it a rule of your own. It runs in
+30 seconds.
 
 One layer of QAOA is a poor painter. There are two well-known ways to help it: call it again and
 again on a shrinking problem, or add layers. We measure how far each of them goes.
@@ -151,7 +154,7 @@ plt.show()
 
 # %%
 # QAOA needs seven layers to pass recursive greedy [#streif]_, and eight do not reach recursive star
-# greedy. :doc:`Another tutorial <08_depth_and_noise>` asks what noise does to those layers.
+# greedy. :doc:`Hardware 2 <08_hardware_depth_and_noise>` asks what noise does to those layers.
 #
 # References
 # ----------

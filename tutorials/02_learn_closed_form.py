@@ -1,6 +1,9 @@
 r"""
-XQAOA in closed form, on 4,096 qubits
-=====================================
+Learn 2: XQAOA in closed form, on 4,096 qubits
+==============================================
+
+**You will** derive a formula for one layer's expectation, and train thousands of qubits with it. It
+runs in 30 seconds.
 
 QAOA shares one angle among all gates of a kind. The *expressive* QAOA, or XQAOA [#xqaoa]_, gives
 every gate its own angle, and adds a :math:`Y` rotation to the mixer. One layer of it prepares
@@ -10,8 +13,8 @@ every gate its own angle, and adds a :math:`Y` rotation to the mixer. One layer 
    |\psi\rangle = \prod_u e^{-i \alpha_u Y_u} e^{-i \beta_u X_u}
    \prod_{(u, v)} e^{-i \gamma_{uv} J_{uv} Z_u Z_v} \, |+\rangle^{\otimes n}.
 
-In this tutorial we build that layer, and derive a formula for its expectation. The formula takes
-time linear in :math:`n`, so we can then train circuits that no simulator could hold.
+Its expectation has a formula, or *closed form*, that takes time linear in :math:`n`. So we can
+train circuits that no simulator could hold.
 
 The layer, gate by gate
 -----------------------

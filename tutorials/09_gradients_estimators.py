@@ -1,10 +1,12 @@
 r"""
-Gradients, with the exact answer at hand
-========================================
+Gradients 1: Estimators, with the exact answer at hand
+======================================================
+
+**You will** grade gradient estimators, count the shots that they need, and examine a landscape. It
+builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in a minute.
 
 Research on gradients is usually held to some twenty qubits, because that is where exact answers
-end. Shallow XQAOA has an exact gradient at any size. We use it to grade gradient estimators, to
-count the shots that they need, to look for a barren plateau, and to examine a minimum.
+end. Shallow XQAOA has an exact gradient at any size.
 
 A gradient that we can do by hand
 ---------------------------------
@@ -162,7 +164,7 @@ plt.show()
 #    1 - |\langle \psi(\theta) | \psi(\theta + \delta) \rangle|^2 \approx \delta^T g \, \delta.
 #
 # Gates that are far apart in the graph do not feel each other, so the matrix is sparse. The
-# :doc:`next tutorial <05_optimisers>` trains with it.
+# :doc:`next tutorial <10_gradients_optimisers>` trains with it.
 
 metric = cost.metric_tensor(start)
 print(f"{metric.shape[0]:,} rows, each with {metric.nnz / metric.shape[0]:.1f} entries on average")

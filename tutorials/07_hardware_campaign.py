@@ -1,10 +1,12 @@
 r"""
-A campaign on a processor
-=========================
+Hardware 1: A campaign on a processor
+=====================================
 
-We want to run QAOA for 100 models on one of IBM's chips of 156 qubits. We will *forecast* the run,
-*rehearse* it on a model of the chip, *run* a small version, and *compare* its shots with the
-forecast. Nothing here needs an account, and no real processor is used.
+**You will** forecast a run, rehearse it, run it and compare its shots with the forecast. It builds
+on :doc:`Learn 1 <01_learn_paint_shop>`, needs the extra ``qiskit``, and runs in a minute.
+
+We want to run QAOA for 100 models on one of IBM's chips of 156 qubits. Would the shots be worth
+their price? Nothing here needs an account, and no real processor is used.
 
 Forecast
 --------

@@ -1,6 +1,8 @@
 r"""
-Your own graph
-==============
+Learn 3: Your own graph
+=======================
+
+**You will** solve MaxCut and other graph problems with the same tools. It runs in 20 seconds.
 
 Nothing in the circuits is special to cars. They work for any *Ising model*, which is an energy on
 spins :math:`z = \pm 1` of the form

@@ -1,14 +1,17 @@
 r"""
-The paint shop: from a line of cars to samples
-==============================================
+Learn 1: QAOA for a paint shop
+==============================
+
+**You will** turn a line of cars into a Hamiltonian, train ``qml.qaoa`` on it, and read colourings
+from its samples. You need only PennyLane's first tutorial. It runs in 15 seconds.
 
 Cars roll into a paint shop in a fixed order. Each of :math:`n` models comes twice, once to be
 painted red and once to be painted blue, and we may choose which comes first. Every change of colour
 along the line, a *swap*, costs time and paint. How few swaps will do?
 
-In this tutorial we turn that question into a Hamiltonian, build a QAOA circuit for it from single
-gates, train the circuit, and read colourings from its samples. We use the six-model line of
-Vijendran et al. [#paper]_, which is small enough to check by trying everything.
+Below, ``qml.qaoa`` does the quantum part, just as it would for MaxCut. This package supplies the
+Hamiltonian, and then shorter ways to the same circuit. We use the six-model line of Vijendran et
+al. [#paper]_, which is small enough to check by trying everything.
 
 One choice for each model
 -------------------------
@@ -65,12 +68,13 @@ print("The fewest swaps:", optimum)
 models = line.models.tolist()
 signs = np.where(line.is_first, 1, -1).tolist()
 
-by_hand = 0 * qml.Identity(0)
+terms = []
 for i in range(line.n_cars - 1):
     colour_product = signs[i] * signs[i + 1] * qml.Z(models[i]) @ qml.Z(models[i + 1])
-    by_hand += 0.5 * (qml.Identity(0) - colour_product)
+    terms.append(0.5 * (qml.Identity(0) - colour_product))
 
-print(qml.simplify(by_hand))
+by_hand = qml.Hamiltonian(*qml.sum(*terms).simplify().terms())
+print(by_hand)
 
 # %%
 # Collecting the terms has left a constant and one *coupling* :math:`J_{uv}` for some pairs of
@@ -78,12 +82,15 @@ print(qml.simplify(by_hand))
 #
 # .. math:: H = \text{offset} + \sum_{(u, v)} J_{uv} Z_u Z_v.
 #
-# :func:`~pl_bpsp.hamiltonian` builds the same operator. Its diagonal should be the list of swap
-# counts that we made above.
+# :func:`~pl_bpsp.hamiltonian` builds the same operator, as an ordinary ``qml.Hamiltonian``. Its
+# diagonal should be the list of swap counts that we made above.
 
+wires = range(line.n_models)
 hamiltonian = bpsp.hamiltonian(line)
-diagonal = qml.matrix(hamiltonian).diagonal().real
+matrix = qml.matrix(hamiltonian, wires)
+diagonal = matrix.diagonal().real
 
+print("The same as ours:", np.allclose(matrix, qml.matrix(by_hand, wires)))
 print("The diagonal starts with:   ", diagonal[:8])
 print("The swap counts start with: ", every_count[:8])
 
@@ -95,8 +102,8 @@ bpsp.plot_graph(line)
 plt.show()
 
 # %%
-# A QAOA layer, gate by gate
-# --------------------------
+# PennyLane's QAOA
+# ----------------
 #
 # The quantum approximate optimisation algorithm, QAOA [#qaoa]_, starts in the even superposition
 # and applies :math:`p` layers:
@@ -107,19 +114,15 @@ plt.show()
 #    e^{-i \beta_1 B} e^{-i \gamma_1 H} \, |+\rangle^{\otimes n},
 #    \qquad B = \sum_u X_u.
 #
-# The terms of :math:`H` commute, so :math:`e^{-i \gamma H}` is one ``IsingZZ`` gate for each edge.
-# The *mixer* :math:`e^{-i \beta B}` is one ``RX`` gate for each qubit. PennyLane's rotations halve
-# their angle, so we double ours.
+# :math:`H` is the *cost Hamiltonian*, and :math:`B` is the *mixer*. ``qml.qaoa`` has a function for
+# each half of a layer, so this circuit has nothing of our package in it but :math:`H`.
 
-ising = line.ising()
-wires = range(line.n_models)
+mixer = qml.qaoa.x_mixer(wires)
 
 
 def layer(gamma, beta):
-    for edge, coupling in zip(ising.edges.tolist(), ising.couplings, strict=True):
-        qml.IsingZZ(2 * gamma * coupling, wires=edge)
-    for wire in wires:
-        qml.RX(2 * beta, wires=wire)
+    qml.qaoa.cost_layer(gamma, hamiltonian)
+    qml.qaoa.mixer_layer(beta, mixer)
 
 
 def circuit(gammas, betas):
@@ -138,7 +141,27 @@ def expected_swaps(gammas, betas):
     return qml.expval(hamiltonian)
 
 
-qml.draw_mpl(expected_swaps)([0.5], [-0.4])
+print(f"{expected_swaps([0.5], [-0.4]):.3f} swaps, where guessing has {every_count.mean():.3f}")
+
+# %%
+# The same circuit as a template
+# ------------------------------
+#
+# The terms of :math:`H` commute, so the cost layer is one ``IsingZZ`` gate for each edge. The mixer
+# is one ``RX`` gate for each qubit. The template :func:`~pl_bpsp.qaoa_circuit` writes these gates,
+# and takes :math:`\gamma` and :math:`\beta` together as :class:`~pl_bpsp.Angles`.
+
+
+@qml.qnode(device)
+def by_template(gammas, betas):
+    bpsp.qaoa_circuit(line, bpsp.Angles(gammas, betas))
+    return qml.expval(hamiltonian)
+
+
+print(f"qml.qaoa:     {expected_swaps([0.5], [-0.4]):.10f}")
+print(f"The template: {by_template([0.5], [-0.4]):.10f}")
+
+qml.draw_mpl(by_template)([0.5], [-0.4])
 plt.show()
 
 # %%
@@ -189,8 +212,7 @@ plt.show()
 # The same in fewer lines
 # -----------------------
 #
-# The package has this circuit as a template, :func:`~pl_bpsp.qaoa_circuit`, and as a ready QNode,
-# :func:`~pl_bpsp.qaoa_qnode`.
+# :func:`~pl_bpsp.qaoa_qnode` is a *ready QNode*: the template, the Hamiltonian and a device in one.
 
 qnode = bpsp.qaoa_qnode(line)
 print(f"Our own circuit: {expected_swaps(gammas, betas):.6f}")
@@ -201,12 +223,14 @@ print(f"The ready QNode: {qnode(gammas, betas):.6f}")
 # all in one call.
 
 result = bpsp.solve(line, bpsp.QAOA(depth=3), seed=1)
+print(result)
 bpsp.plot_line(result)
 plt.show()
 
 # %%
 # A simulator's memory doubles with every model, so this approach ends at about thirty. The
-# :doc:`next tutorial <02_closed_form>` does without a simulator.
+# :doc:`next tutorial <02_learn_closed_form>` does without a simulator. To go on to a processor,
+# take the :doc:`hardware track <07_hardware_campaign>`.
 #
 # References
 # ----------

@@ -1,6 +1,8 @@
 r"""
-A factory's day
-===============
+Learn 6: A factory's day
+========================
+
+**You will** plan a real line, with many cars of a model and many colours. It runs in 20 seconds.
 
 A real paint shop has many cars of each model, and more than two colours. Its spray guns must also
 be cleaned after a certain number of cars, which is the *batch limit*. In this tutorial we plan such
