@@ -1,7 +1,14 @@
 """Evaluate QAOA on an infinitely long random line, whose graph is locally the 4-regular tree.
 
 The recursion is that of Basso et al., arXiv:2110.14206. It sums over paths
-a = (a₁ … a_p, a₀, a₋p … a₋₁) of ±1; each sum is an XOR convolution, done by Walsh–Hadamard.
+a = (a₁ … a_p, a₀, a₋p … a₋₁) of ±1, whose 2p links have the angles b = β₁ … β_p, −β_p … −β₁:
+
+    f(a) = ½ ∏ over the links of cos b if its ends agree, and of i sin b otherwise
+    K(c) = exp(i/2 · Σ_r γ_r (c_r − c₋r))
+    H_0(a) = 1, and H_k(a) = (Σ_a' f(a') H_{k−1}(a') K(aa'))³
+    ⟨ZZ⟩ = Σ_{a, a'} a₀ a'₀ f(a) H_p(a) f(a') H_p(a') K(aa')
+
+Each sum is an XOR convolution, done by Walsh–Hadamard.
 """
 
 import jax
