@@ -1,8 +1,9 @@
-"""Show progress as a bar on standard error, in a terminal or a notebook."""
+"""Show progress as a bar, in a terminal or a notebook."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TextIO
 
 from tqdm import tqdm
 
@@ -31,9 +32,8 @@ def fraction_bar(name: str, is_asked_for: bool = False) -> Iterator[Report]:
     """Yield a callback that shows the fraction done. Unasked, it shows on a terminal only."""
     hidden = False if is_asked_for else None
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(
-        total=1.0, desc=name, bar_format=layout, leave=is_asked_for, disable=hidden, miniters=0
-    ) as bar:
+    look = {"desc": name, "bar_format": layout, "leave": is_asked_for, "disable": hidden}
+    with tqdm(total=1.0, miniters=0, file=_stream(), **look) as bar:
         yield lambda done: bar.update(done - bar.n)
 
 
@@ -44,9 +44,9 @@ def task_bar() -> Iterator[Callable[[int, int], None]]:
 
     def update(ended: int, total: int) -> None:
         if not bars:
-            interval = 0.2 if sys.stderr.isatty() or "ipykernel" in sys.modules else 30
+            interval = 0.2 if sys.stderr.isatty() or _is_in_notebook() else 30
             pace = {"mininterval": interval, "maxinterval": 60, "miniters": 1, "smoothing": 0}
-            bars.append(tqdm(total=total, unit="task", **pace))
+            bars.append(tqdm(total=total, unit="task", file=_stream(), **pace))
         bars[0].update(ended - bars[0].n)
 
     try:
@@ -54,3 +54,12 @@ def task_bar() -> Iterator[Callable[[int, int], None]]:
     finally:
         for bar in bars:
             bar.close()
+
+
+def _is_in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def _stream() -> TextIO:
+    # Jupyter paints standard error red, as if something had gone wrong.
+    return sys.stdout if _is_in_notebook() else sys.stderr

@@ -52,3 +52,4 @@ def test_the_first_runs_in_a_kernel_and_shows_its_results(folder, monkeypatch):
     assert model["text/plain"].startswith("<IsingModel of 99 spins")
     assert "signal 1.00" in seen["text/plain"]
     assert "100%" in "".join(output.get("text", "") for output in notebook.cells[-1].outputs)
+    assert all(output.get("name") != "stderr" for output in outputs)
