@@ -3,7 +3,7 @@ Learn 2: XQAOA in closed form, on 4,096 qubits
 ==============================================
 
 **You will** derive a formula for one layer's expectation, and train thousands of qubits with it. It
-runs in 30 seconds.
+runs in a minute.
 
 QAOA shares one angle among all gates of a kind. The *expressive* QAOA, or XQAOA [#xqaoa]_, gives
 every gate its own angle, and adds a :math:`Y` rotation to the mixer. One layer of it prepares

@@ -2,7 +2,7 @@ r"""
 Learn 3: Your own graph
 =======================
 
-**You will** solve MaxCut and other graph problems with the same tools. It runs in 20 seconds.
+**You will** solve MaxCut and other graph problems with the same tools. It runs in 15 seconds.
 
 Nothing in the circuits is special to cars. They work for any *Ising model*, which is an energy on
 spins :math:`z = \pm 1` of the form

@@ -3,7 +3,7 @@ Learn 4: RQAOA's decline, and QAOA at depth
 ===========================================
 
 **You will** write recursive QAOA, see why it degrades, and give it a rule of your own. It runs in
-30 seconds.
+20 seconds.
 
 One layer of QAOA is a poor painter. There are two well-known ways to help it: call it again and
 again on a shrinking problem, or add layers. We measure how far each of them goes.

@@ -3,7 +3,7 @@ Learn 5: A warm start on a thousand qubits
 ==========================================
 
 **You will** run an ansatz of your own on 1,000 qubits, and judge it against a fair control. It runs
-in 30 seconds.
+in 20 seconds.
 
 QAOA starts from :math:`|+\rangle`, which knows nothing of the problem. A *warm start* begins at a
 classical guess instead (Egger, Mareček and Woerner, arXiv:2009.10095). In this tutorial we write

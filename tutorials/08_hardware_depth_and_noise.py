@@ -3,7 +3,7 @@ Hardware 2: Depth and noise at thousands of qubits
 ==================================================
 
 **You will** find the error rate at which another layer stops paying, and the noise that hurts most.
-It builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in a minute.
+It builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in 30 seconds.
 
 A second layer makes QAOA better, and it also gives noise a second chance. Which effect wins? A
 simulator of noisy circuits ends at about a dozen qubits. In this tutorial we answer the question

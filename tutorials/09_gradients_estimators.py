@@ -3,7 +3,7 @@ Gradients 1: Estimators, with the exact answer at hand
 ======================================================
 
 **You will** grade gradient estimators, count the shots that they need, and examine a landscape. It
-builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in a minute.
+builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in 90 seconds.
 
 Research on gradients is usually held to some twenty qubits, because that is where exact answers
 end. Shallow XQAOA has an exact gradient at any size.

@@ -3,7 +3,7 @@ Gradients 2: Why the optimiser matters
 ======================================
 
 **You will** race optimisers on one circuit, your own among them, with and without shots. It needs
-the extra ``annealing``, and runs in a minute.
+the extra ``annealing``, and runs in two minutes.
 
 The paper [#paper]_ finds that one layer of XQAOA needs about :math:`0.357 n` swaps on a line of
 :math:`n` models, and takes that for a property of the circuit. We keep the circuit and the cost,
