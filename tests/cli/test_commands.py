@@ -203,8 +203,8 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_the_run(flags):
 
 
 def test_a_terminal_gets_colours_unless_no_color_is_set():
-    assert b"48;5;166m" in on_a_terminal("solve --random 6 --method greedy")[1]
-    assert b"48;5;166m" not in on_a_terminal("solve --random 6 --method greedy", NO_COLOR="1")[1]
+    assert b"48;5;160m" in on_a_terminal("solve --random 6 --method greedy")[1]
+    assert b"48;5;160m" not in on_a_terminal("solve --random 6 --method greedy", NO_COLOR="1")[1]
 
 
 @pytest.mark.parametrize("format", ["qasm", "outcomes"])
