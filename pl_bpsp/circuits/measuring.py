@@ -88,11 +88,15 @@ def name_measured_wires(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
 @qml.transform
 def split_by_basis(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
     """Split a tape with shots until one basis serves all measurements of each part."""
-    measurements = tape.measurements
-    if not tape.shots or choose_letters(measurements) is not None:
+    if not tape.shots or choose_letters(tape.measurements) is not None:
         return [tape], lambda results: results[0]
-    # Only a mean is the sum of its terms' results.
-    if all(isinstance(m, ExpectationMP) or choose_letters([m]) is not None for m in measurements):
+    return split_measurements(tape)
+
+
+def split_measurements(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    """Split a tape into groups of commuting terms, or else into single measurements."""
+    measurements = tape.measurements
+    if all(map(_can_be_grouped, measurements)):
         return qml.transforms.split_non_commuting(tape)
     if len(measurements) == 1:
         return [tape], lambda results: results[0]
@@ -100,6 +104,14 @@ def split_by_basis(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
     if tape.shots.has_partitioned_shots:
         return tapes, lambda results: tuple(zip(*join(results), strict=True))
     return tapes, lambda results: tuple(join(results))
+
+
+def _can_be_grouped(measurement: MeasurementProcess) -> bool:
+    """PennyLane's grouping takes sums and constants apart, which is right only for a mean."""
+    if measurement.obs is None or isinstance(measurement, ExpectationMP):
+        return True
+    words = list(measurement.obs.pauli_rep or ())
+    return len(words) == 1 and len(words[0]) > 0
 
 
 def list_rotations(tape: QuantumScript) -> list[Operator]:

@@ -21,6 +21,7 @@ from pl_bpsp.circuits.measuring import (
     name_measured_wires,
     order_wires,
     split_by_basis,
+    split_measurements,
     summarise_shots,
 )
 from pl_bpsp.devices.jobs import Answer, list_sizes
@@ -59,7 +60,7 @@ def _admit_measurements(tape: QuantumScript, is_paid: bool) -> tuple[list[Quantu
             )
         check_room_for_outcomes(measurement)
     if is_paid and not tape.shots and len(tape.measurements) > 1:
-        return qml.transforms.split_non_commuting(tape)  # The vendor's job would split it anyway.
+        return split_measurements(tape)  # The vendor's job would split it anyway.
     return [tape], lambda results: results[0]
 
 

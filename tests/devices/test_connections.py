@@ -48,6 +48,11 @@ MEASUREMENTS = {
     ),
     "a sum's variance": lambda: qml.var(qml.X(2) + qml.Z(2) @ qml.Z("a")),
     "both, and bits": lambda: (qml.var(qml.X(2) + qml.Z(2)), qml.expval(qml.Y(2)), qml.probs()),
+    "a variance in one basis of two": lambda: (
+        qml.var(qml.Z(2) + qml.Z("a")),
+        qml.expval(qml.X(2)),
+    ),
+    "a constant's variance": lambda: (qml.var(qml.I(2)), qml.var(qml.X(2)), qml.expval(qml.Z(2))),
     "matrices": lambda: (qml.expval(qml.Hermitian(MATRIX, 2)), qml.var(qml.Projector([1], "a"))),
     "another basis": lambda: qml.probs(op=qml.Y(2) @ qml.X("b")),
     "a sum's basis": lambda: qml.probs(op=qml.Z(2) @ qml.Z("a") + qml.Z(2)),
