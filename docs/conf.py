@@ -1,7 +1,6 @@
 """Sphinx settings. `make docs` runs every tutorial, and treats warnings as errors."""
 
 import logging
-import re
 
 import pl_bpsp
 
@@ -56,10 +55,5 @@ def skip_fields_of_named_tuples(app, what, name, member, skip, options):
     return True if (member.__doc__ or "").startswith("Alias for field number") else None
 
 
-def hide_private_arguments(app, what, name, member, options, signature, returned):
-    return signature and re.sub(r", _\w+=(\(\)|None)", "", signature), returned
-
-
 def setup(app):
-    app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("autodoc-skip-member", skip_fields_of_named_tuples)

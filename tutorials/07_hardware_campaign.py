@@ -87,7 +87,7 @@ plt.show()
 # forecast, since a real job may wait for days.
 
 folder = Path(tempfile.mkdtemp())
-small = bpsp.Instance.random(10, seed=0)
+small = bpsp.Instance.random(8, seed=0)
 real = bpsp.QAOA(
     device="qiskit.remote", device_options={"backend": "fake_fez"}, shots=4000, shot_budget=5000
 )

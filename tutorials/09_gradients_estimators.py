@@ -3,7 +3,7 @@ Gradients 1: Estimators, with the exact answer at hand
 ======================================================
 
 **You will** grade gradient estimators, count the shots that they need, and examine a landscape. It
-builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in 90 seconds.
+builds on :doc:`Learn 2 <02_learn_closed_form>`, and runs in a minute.
 
 Research on gradients is usually held to some twenty qubits, because that is where exact answers
 end. Shallow XQAOA has an exact gradient at any size.
@@ -132,7 +132,7 @@ print(f"Measured: {samples.mean:.1f} ± {samples.standard_error:.2f}")
 # whole line. Yet a gate moves only the few terms near it. :func:`~pl_bpsp.local_shift` reads just
 # those terms, and shifts all gates that share none in the same circuit.
 
-medium_line = bpsp.Instance.random(100, seed=0)
+medium_line = bpsp.Instance.random(60, seed=0)
 at = bpsp.random_angles(medium_line, seed=0)
 exact_slopes = jax.grad(bpsp.xqaoa_cost(medium_line))(at).beta
 

@@ -3,7 +3,7 @@ Gradients 2: Why the optimiser matters
 ======================================
 
 **You will** race optimisers on one circuit, your own among them, with and without shots. It needs
-the extra ``annealing``, and runs in two minutes.
+the extra ``annealing``, and runs in 90 seconds.
 
 The paper [#paper]_ finds that one layer of XQAOA needs about :math:`0.357 n` swaps on a line of
 :math:`n` models, and takes that for a property of the circuit. We keep the circuit and the cost,
@@ -148,22 +148,21 @@ report("Goemans-Williamson", bpsp.GoemansWilliamson(restarts=8))
 # -------------------
 #
 # A processor has no exact gradient, and every shot has a price. We give three trainings 16,000
-# shots each, on 100 qubits of the device ``bpsp.closedform``. :func:`~pl_bpsp.dry_run` counts the
+# shots each, on 60 qubits of the device ``bpsp.closedform``. :func:`~pl_bpsp.dry_run` counts the
 # circuits that each will send, and they share the shots equally.
 
-hundred = bpsp.Instance.random(100, seed=0)
 tree = {"device": "bpsp.closedform", "device_options": {"approximation": "tree"}}
 
 for training in [bpsp.SPSA(200, 0.02, 0.3), bpsp.ParameterShift(1), bpsp.LocalShift(20, 0.3)]:
-    circuits = bpsp.dry_run(hundred, bpsp.XQAOA(training=training, shots=1, **tree)).circuits
+    circuits = bpsp.dry_run(short_line, bpsp.XQAOA(training=training, shots=1, **tree)).circuits
     method = bpsp.XQAOA(training=training, shots=16_000 // circuits, **tree)
-    ratio = bpsp.solve(hundred, method, seed=0).expectation / 100
+    ratio = bpsp.solve(short_line, method, seed=0).expectation / 60
     print(f"{training.name}: {ratio:.2f}, from {circuits} circuits of {method.shots} shots")
 
 # %%
 # Random angles have a ratio of about 1. :class:`~pl_bpsp.SPSA` learns one number from each pair of
 # circuits, and :class:`~pl_bpsp.ParameterShift` spends all of its shots on one noisy gradient.
-# :class:`~pl_bpsp.LocalShift` learns dozens of slopes from each pair, and is the only one to get
+# :class:`~pl_bpsp.LocalShift` learns many slopes from each pair, and is the only one to get
 # far. The results page has :ref:`the same race with more shots
 # <results:Which training gets most from its shots?>`.
 #
