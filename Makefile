@@ -55,7 +55,7 @@ test-wheel: .venv/base
 .venv-braket/ready: setup.cfg
 	$(PYTHON) -m venv .venv-braket
 	.venv-braket/bin/pip install --quiet amazon-braket-pennylane-plugin 'pennylane>=0.45,<0.46' \
-		'jax>=0.7.1,<0.10' jaxopt optax numba psutil lazy-loader filelock tqdm \
+		'jax>=0.7.1,<0.10' jaxopt optax numba psutil lazy-loader filelock \
 		pytest pytest-timeout hypothesis
 	.venv-braket/bin/pip install --quiet --no-deps --editable .
 	touch $@

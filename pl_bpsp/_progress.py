@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TextIO
 
-from tqdm import tqdm
-
 from pl_bpsp._checks import check_callable
 
 Report = Callable[[float], object]
@@ -30,6 +28,8 @@ def follow_progress(
 @contextmanager
 def fraction_bar(name: str, is_asked_for: bool = False) -> Iterator[Report]:
     """Yield a callback that shows the fraction done. Unasked, it shows on a terminal only."""
+    from tqdm import tqdm
+
     hidden = False if is_asked_for else None
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     look = {"desc": name, "bar_format": layout, "leave": is_asked_for, "disable": hidden}
@@ -40,6 +40,8 @@ def fraction_bar(name: str, is_asked_for: bool = False) -> Iterator[Report]:
 @contextmanager
 def task_bar() -> Iterator[Callable[[int, int], None]]:
     """Yield a callback that shows tasks done and time left; in a log file, twice a minute."""
+    from tqdm import tqdm
+
     bars: list[tqdm] = []
 
     def update(ended: int, total: int) -> None:
