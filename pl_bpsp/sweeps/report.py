@@ -28,15 +28,12 @@ def grouped(rows: Iterable[Row]) -> Groups:
 
 def _deduplicate(rows: Iterable[Row]) -> list[Row]:
     """Drop repeats, and give all rows of a method the latest label that the user gave it."""
-    unique = list({row["task"]: row for row in rows}.values())
-    labels = {current_label(row): row["label"] for row in unique if "described" in row}
-    claims = Counter(labels.get(own, own) for own in set(map(current_label, unique)))
+    unique = [(row, current_label(row)) for row in {row["task"]: row for row in rows}.values()]
+    labels = {method: row["label"] for row, method in unique if "described" in row}
+    claims = Counter(labels.get(method, method) for method in {method for _, method in unique})
     # Two logs may use one label for different methods.
     labels = {k: own if claims[own] == 1 else f"{own} ({k})" for k, own in labels.items()}
-    return [
-        row | {"label": labels.get(own, own), "described": own}
-        for row, own in zip(unique, map(current_label, unique), strict=True)
-    ]
+    return [row | {"label": labels.get(own, own), "described": own} for row, own in unique]
 
 
 def models_table(rows: Iterable[Row]) -> list[list[Any]]:
