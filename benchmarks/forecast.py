@@ -14,7 +14,6 @@ from benchmarks.measure import interval, peak_gigabytes, side_by_side, verdict
 from benchmarks.routing import on
 from pl_bpsp.circuits.compiled import route_gates
 from pl_bpsp.devices.vendors.qiskit_routing import describe_circuit
-from pl_bpsp.noise.noisy_circuit import add_errors
 from pl_bpsp.noise.propagation import estimate_terms
 
 
@@ -64,8 +63,7 @@ def speed():
         seen = bpsp.forecast(line, on("fake_fez", depth))
 
         def propagate(seen=seen):
-            gates = describe_circuit(seen.circuit, seen.usage).gates
-            noisy = add_errors(seen.processor, gates, seen.usage.measured_qubits)
+            noisy = describe_circuit(seen.circuit, seen.usage).make_noisy(seen.processor)
             return estimate_terms(noisy, model.edges.tolist(), model.couplings, 5e9).values
 
         times = side_by_side(

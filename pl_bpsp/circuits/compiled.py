@@ -13,6 +13,7 @@ from pl_bpsp.circuits.folding import Fold, plan_folds
 from pl_bpsp.circuits.rewriting import DIAGONAL, expand_templates, respell_gates
 from pl_bpsp.noise.chip_errors import ChipErrors
 from pl_bpsp.noise.native_gates import NativeGate, merge_pulses
+from pl_bpsp.noise.noisy_circuit import NoisyCircuit, add_errors
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.processors.routed_gates import NamedGate, list_pairs, place_gates, sort_into_layers
 from pl_bpsp.processors.stored_circuits import SHORT_NAMES, write_tape
@@ -32,6 +33,14 @@ class Compiled(NamedTuple):
     gates: list[NativeGate]
     usage: Usage
     errors: ChipErrors | None = None
+
+    def list_errors(self, processor: Processor) -> ChipErrors:
+        """Return its `errors`, or find them among the gates that a vendor's compiler wrote."""
+        return self.errors or ChipErrors.of(processor, self.gates, self.usage.measured_qubits or ())
+
+    def make_noisy(self, processor: Processor) -> NoisyCircuit:
+        measured = self.usage.measured_qubits or ()
+        return add_errors(processor, self.gates, measured, self.list_errors(processor))
 
 
 def read_gates(operations: Sequence[Operator]) -> list[NamedGate] | None:

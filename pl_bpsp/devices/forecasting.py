@@ -14,7 +14,6 @@ from pl_bpsp.circuits.compiled import compile_generically
 from pl_bpsp.circuits.rewriting import count_two_qubit_gates
 from pl_bpsp.devices.target import Target
 from pl_bpsp.errors import BPSPWarning, InputError
-from pl_bpsp.noise.noisy_circuit import add_errors
 from pl_bpsp.noise.propagation import MOST_ERROR, estimate_terms, settle_terms
 from pl_bpsp.problem import IsingModel, Problem, model_of
 from pl_bpsp.processors.forecast import Forecast
@@ -41,7 +40,7 @@ def forecast_circuit(
     compiled = target.compile_circuit(gates, model.n_spins) if target and is_vendors else None
     compiled = compiled or compile_generically(processor, gates, model.n_spins, shots)
     run.advance(_SHARE_OF_ROUTING)
-    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
+    noisy = compiled.make_noisy(processor)
     terms, weights = _list_terms(model, np.arange(model.n_spins))
     left = 1 - run.done
     values, error = settle_terms(noisy, terms, weights, lambda share: run.advance(left * share))
@@ -80,7 +79,7 @@ def warn_of_noise(
     gain = _USUAL_GAIN * size if ideal is None else model.offset - ideal
     if compiled is None or gain <= MOST_ERROR * size:
         return
-    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
+    noisy = compiled.make_noisy(processor)
     values, error = estimate_terms(noisy, terms, weights, _WORK_TO_WARN)
     if (kept := -weights @ values[:, 1]) + error < _NEARLY_NOISE * gain:
         notice = (

@@ -40,9 +40,8 @@ class NoisyCircuit(NamedTuple):
 
 
 def add_errors(
-    processor: Processor, gates: Sequence[NativeGate], measured: Sequence[int]
+    processor: Processor, gates: Sequence[NativeGate], measured: Sequence[int], errors: ChipErrors
 ) -> NoisyCircuit:
-    errors = ChipErrors.of(processor, gates, measured)
     with_idling = errors.find_dampings(processor)
     dampings = np.stack([np.where(errors.waits[:, None] > 0, 1, with_idling), with_idling], axis=1)
     firsts = np.searchsorted(errors.positions, np.arange(len(gates) + 1), "right")

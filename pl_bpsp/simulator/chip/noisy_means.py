@@ -18,7 +18,6 @@ from pennylane.tape import QuantumScript
 from scipy.linalg import hadamard
 
 from pl_bpsp.circuits.measuring import join_letters, rotate_letters
-from pl_bpsp.noise.noisy_circuit import add_errors
 from pl_bpsp.noise.propagation import TooManyWordsError, settle_terms
 from pl_bpsp.noise.pull_back import PAULIS
 from pl_bpsp.processors.processor import Processor
@@ -114,7 +113,7 @@ def _measure_words(
     numbers = {wire: number for number, wire in enumerate(number_wires(tape))}
     with qml.QueuingManager.stop_recording():
         compiled = route_circuit(processor, tape.operations, [*numbers], rotate_letters(letters))
-    noisy = add_errors(processor, compiled.gates, compiled.usage.measured_qubits or ())
+    noisy = compiled.make_noisy(processor)
     try:
         estimate = settle_terms(noisy, [[numbers[w] for w in word] for word in words], weights)
     except TooManyWordsError as error:

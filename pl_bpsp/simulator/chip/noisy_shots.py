@@ -57,7 +57,7 @@ _Draw = Callable[[_Hits, int, np.random.Generator], Bits]
 def build_noisy_sampler(processor: Processor, compiled: Compiled, may_approximate: bool) -> Sampler:
     """Return a function that draws a routed circuit's bits, with a column for each wire."""
     measured = list(compiled.usage.measured_qubits or ())
-    errors = compiled.errors or ChipErrors.of(processor, compiled.gates, measured)
+    errors = compiled.list_errors(processor)
     draw, check = _choose_way(compiled, errors, may_approximate)
 
     def sample(shots: int, rng: np.random.Generator) -> Bits:
