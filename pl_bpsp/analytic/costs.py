@@ -345,9 +345,10 @@ def _graph_cost(
 ) -> jax.Array:
     zz, *turns = gate_arguments(ansatz, n_spins, formula.field_spins, couplings, fields, angles)
     axes = call_unfused(lambda *turns: list(measured_axis("Z", *turns)), *turns)
-    energy = couplings @ formula.pairs.moments(zz).along(*formula.ends(axes))
+    sines = call_unfused(formula.pairs.sines, zz)
+    energy = couplings @ formula.pairs.moments_from(sines).along(*formula.ends(axes))
     if fields is not None:
-        energy += fields @ (axes[0] * formula.spins.moment(zz))
+        energy += fields @ (axes[0] * formula.spins.moment_from(sines.cos))
     return energy + jnp.asarray(offset, energy.dtype)
 
 

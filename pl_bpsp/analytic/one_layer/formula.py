@@ -102,6 +102,15 @@ class Moments(NamedTuple):
         return x_u * x_v * self.xx + y_u * (y_v * self.yy + z_v * self.yz) + z_u * y_v * self.zy
 
 
+class Sines(NamedTuple):
+    """Each edge's sin θ and cos θ, and cos(θ_uw ∓ θ_vw) for each neighbour w that a pair shares."""
+
+    sin: Tensor
+    cos: Tensor
+    cos_minus: Tensor
+    cos_plus: Tensor
+
+
 class PairFormula(NamedTuple):
     """Computes the moments of chosen pairs of qubits. See `PairFactors` for the attributes.
 
@@ -134,15 +143,20 @@ class PairFormula(NamedTuple):
         )
 
     def moments(self, theta: Tensor) -> Moments:
-        xp, n_pairs = namespace(theta), len(self.between)
-        nodes = tree_nodes(self.leaves, xp.cos(theta))
+        return self.moments_from(self.sines(theta))
+
+    def sines(self, theta: Tensor) -> Sines:
+        xp, at_u, at_v = namespace(theta), theta[self.sides[0]], theta[self.sides[1]]
+        return Sines(xp.sin(theta), xp.cos(theta), xp.cos(at_u - at_v), xp.cos(at_u + at_v))
+
+    def moments_from(self, sines: Sines) -> Moments:
+        xp, n_pairs = namespace(sines.cos), len(self.between)
+        nodes = tree_nodes(self.leaves, sines.cos)
         others, unshared = self.others.multiply(nodes), self.unshared.multiply(nodes)
         p_u, p_v = others[:n_pairs], others[n_pairs:]
-        # Each neighbour w that a pair shares gives the factors cos(θ_uw ∓ θ_vw).
-        at_u, at_v = theta[self.sides[0]], theta[self.sides[1]]
-        shared = (self.shared.multiply(xp.cos(angles)) for angles in (at_u - at_v, at_u + at_v))
+        shared = map(self.shared.multiply, (sines.cos_minus, sines.cos_plus))
         p_minus, p_plus = (xp.concatenate([p_u * p_v, unshared * p])[self.source] for p in shared)
-        return Moments.of(append_row(xp.sin(theta), 0)[self.between], p_u, p_v, p_minus, p_plus)
+        return Moments.of(append_row(sines.sin, 0)[self.between], p_u, p_v, p_minus, p_plus)
 
 
 class SpinFormula(NamedTuple):
@@ -156,7 +170,10 @@ class SpinFormula(NamedTuple):
         return cls(factors.leaves, RowProducts.of(factors.of_spins(spins), factors.n_nodes))
 
     def moment(self, theta: Tensor) -> Tensor:
-        return self.edges.multiply(tree_nodes(self.leaves, namespace(theta).cos(theta)))
+        return self.moment_from(namespace(theta).cos(theta))
+
+    def moment_from(self, cos: Tensor) -> Tensor:
+        return self.edges.multiply(tree_nodes(self.leaves, cos))
 
 
 class ModelFormula(NamedTuple):
