@@ -168,9 +168,11 @@ def _as_reals(name: str, values: Any, shape: tuple[int, ...], wanted: str) -> ND
 
 
 def _convert_to_floats(values: Any) -> NDArray[np.float64] | None:
-    """Return a float copy, or None where NumPy would fail, parse text or drop an imaginary part."""
+    """Return a float copy, or None where NumPy would fail or would make numbers of other things."""
     try:
         array = np.asarray(values)
+        if array.dtype == object and any(isinstance(v, str | bytes | None) for v in array.flat):
+            return None
         is_real = array.dtype.kind in "biufO" and not isinstance(values, Mapping)
         return np.array(array, float) if is_real else None
     except (TypeError, ValueError, OverflowError):

@@ -67,7 +67,8 @@ def test_a_line_that_looks_like_an_edge_list_stays_a_line(cli):
         ("2 1\n1 2 1,5\n", "line 2 must be"),
         ("2 1\n1 2 1e999\n", "finite"),
         ("99999999999 0\n", "over the limit"),
-        ('{"type": "BinaryQuadraticModel"}', "not a whole dimod model"),
+        ('{"type": "BinaryQuadraticModel"}', "not a whole dimod model: it lacks 'version'"),
+        (bpsp.to_dimod_json(MODELS["dense"]).replace('"info"', '"offset": null, "info"'), "None"),
         (bpsp.to_dimod_json(MODELS["dense"]).replace('head": [0', 'head": [99'), "not 99"),
     ],
 )

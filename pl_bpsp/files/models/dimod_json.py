@@ -35,7 +35,11 @@ def read_dimod_json(document: dict[str, Any]) -> IsingModel:
         biases = terms.of_biases(labels, linear, pairs, quadratic, document["offset"], is_binary)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except KeyError as error:
+        raise InputError(
+            f"it is not a whole dimod model: it lacks {quote(error.args[0])}"
+        ) from None
+    except (TypeError, ValueError, AttributeError) as error:
         raise InputError(f"it is not a whole dimod model ({quote(error)})") from None
     return replace(IsingModel.from_terms(*biases), is_binary=is_binary)
 
