@@ -19,7 +19,7 @@ from typing import Any
 from pl_bpsp._checks import check_kind
 from pl_bpsp._files import FilePath, check_writable, lock_file, write_atomically
 from pl_bpsp._seeds import fresh_seed
-from pl_bpsp.devices.checkpoint_entries import OlderBatch, is_count, read_entry
+from pl_bpsp.devices.checkpoint_entries import OlderBatch, is_count, read_entry, write_entry
 from pl_bpsp.devices.jobs import Answer
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.failures import DeviceFailureError
@@ -196,7 +196,7 @@ class Checkpoint:
 
     def _write(self, entry: dict[str, Any]) -> None:
         if self.path is not None:
-            self._append(Path(self.path), "".join(map(dumps, [*self._unwritten, entry])).encode())
+            self._append(Path(self.path), b"".join(map(write_entry, [*self._unwritten, entry])))
         self._unwritten, self._old_lines = [], None
 
     def _append(self, path: Path, text: bytes) -> None:

@@ -1,13 +1,15 @@
-"""Check the lines of a checkpoint, so that damage shows before anything is sent or written."""
+"""Write and check a checkpoint's lines, so that damage shows before anything is sent."""
 
 import json
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from pl_bpsp._limits import MOST_COUNTED_SHOTS
 from pl_bpsp.devices.jobs import asks_for_counts, list_sizes
+from pl_bpsp.records.storage import dumps
 from pl_bpsp.records.usage import Usage
 
 if TYPE_CHECKING:
@@ -39,13 +41,22 @@ class OlderBatch:
             self.slots.pop(entry["slot"], None)
 
 
+def write_entry(entry: dict[str, Any]) -> bytes:
+    """Return a line after the heading. It ends in a checksum, which shows a changed digit."""
+    text = dumps(entry).encode()
+    return text.removesuffix(b"}\n") + b',"crc":%d}\n' % zlib.crc32(text)
+
+
 def read_entry(line: bytes) -> dict[str, Any] | None:
     """Return a line after the heading, or None if it is not one that a run could have written."""
     try:
         entry = json.loads(line)
+        if not isinstance(entry, dict):
+            return None
+        # Older formats have no checksum, nor has a line that the user has added.
+        if "crc" in entry and entry.pop("crc") != zlib.crc32(dumps(entry).encode()):
+            return None
     except (ValueError, RecursionError):
-        return None
-    if not isinstance(entry, dict):
         return None
     checks, kinds = (_OLDER_CHECKS, _OLDER_KINDS) if "batch" in entry else (_CHECKS, _KINDS)
     if not any(needed <= set(entry) <= needed | optional for needed, optional in kinds):

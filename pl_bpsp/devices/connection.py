@@ -5,6 +5,7 @@ from the checkpoint or sends it, and the vendor's adapter in ``vendors/`` makes 
 """
 
 import copy
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -18,6 +19,7 @@ from pennylane.tape import QuantumScript
 from pl_bpsp.devices.batch import Batch, JobError
 from pl_bpsp.devices.checkpoint import Checkpoint
 from pl_bpsp.devices.identity import build_noise, digest_circuit, digest_device
+from pl_bpsp.devices.jobs import Answer
 from pl_bpsp.devices.meter import Meter
 from pl_bpsp.devices.older_checkpoints import adopt_older_batch
 from pl_bpsp.devices.questions import ask_for, build_preprocessing, read_answer
@@ -128,11 +130,24 @@ class Connection(Device):
         names = [self.checkpoint.name_circuit(digest_circuit(tape, noise)) for tape in questions]
         answers = self._answer(dict(zip(names, questions, strict=True)))
         self._keep_counts([answer for answer in answers if isinstance(answer, dict)])
+        self._warn_of_missing_shots(questions, answers)
         orders = (np.random.default_rng([self._seed, *name.encode()]) for name in names)
         return tuple(map(read_answer, circuits, questions, answers, orders))
 
     def _keep_counts(self, counts: list[dict[str, int]]) -> None:
         self.counts[:] = counts
+
+    def _warn_of_missing_shots(self, questions: list[QuantumScript], answers: list[Answer]) -> None:
+        """Say if a vendor has dropped shots, since the results then rest on fewer than asked."""
+        for question, answer in zip(questions, answers, strict=True):
+            asked = question.shots.total_shots
+            if isinstance(answer, dict) and (given := sum(answer.values())) < asked:
+                notice = (
+                    f"the device {self.name} gave {given:,} of a circuit's {asked:,} shots; the "
+                    "results rest on those, and the usage counts all that were asked for"
+                )
+                warnings.warn(notice, BPSPWarning, stacklevel=2)
+                return
 
     def _check(self, questions: list[QuantumScript]) -> None:
         """Refuse shots and widths that the device cannot take, before any circuit is sent."""

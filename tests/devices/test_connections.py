@@ -238,6 +238,21 @@ def test_a_failure_hides_the_credential_and_has_the_usage():
     assert (caught.value.usage.shots, caught.value.__context__) == (100, None)
 
 
+def test_shots_that_a_vendor_drops_draw_a_warning_also_on_resuming(tmp_path):
+    class Lossy(Recorder):
+        def execute(self, circuits, execution_config=None):
+            return super().execute([tape.copy(shots=70) for tape in circuits], execution_config)
+
+    for sent in (1, 0):
+        with bpsp.connect(vendor := Lossy(), checkpoint=tmp_path / "run") as device:
+            with pytest.warns(bpsp.BPSPWarning, match="gave 70 of a circuit's 100 shots"):
+                mean = scan(device)(0.5)
+            (counts,) = device.counts
+        values = {bits: 2 - 2 * (bits[0] != bits[1]) - 2 * (bits[1] != bits[2]) for bits in counts}
+        assert_close(mean, sum(values[bits] * count for bits, count in counts.items()) / 70)
+        assert len(vendor.tapes) == sent
+
+
 def test_ctrl_c_between_two_calls_has_the_usage():
     def script():
         with bpsp.connect("default.qubit") as device:

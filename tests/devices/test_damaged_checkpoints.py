@@ -1,6 +1,7 @@
 """A damaged checkpoint resumes, or is refused before anything is sent or written."""
 
 import json
+import re
 
 import pytest
 
@@ -16,8 +17,8 @@ ROUTED = {"circuits": 1, "routed_gates": 9, "routed_depth": 4, "physical_qubits"
 
 
 def add_a_job(data):
-    """The stored files come from a simulator, which has no jobs."""
-    *lines, last = data.splitlines(keepends=True)
+    """The stored files come from a simulator, which has no jobs. Checksums would hide the rest."""
+    *lines, last = re.sub(rb',"crc":\d+', b"", data).splitlines(keepends=True)
     if "batch" not in json.loads(last):
         routed = json.dumps(json.loads(lines[-1]) | {"routed": [ROUTED | {"seconds": 0.5}]})
         return b"".join([*lines[:-1], routed.encode() + b"\n", last.replace(b"null", b'"j"')])
@@ -65,3 +66,13 @@ def test_damage_is_named(tmp_path, old, new, place):
     damaged = (STORED / "checkpoint-2.jsonl").read_bytes().replace(old, new)
     (tmp_path / "run").write_bytes(damaged)
     assert f"{place} is damaged" in str(resume("2", tmp_path / "run")[0])
+
+
+def test_no_changed_digit_of_a_line_goes_unseen(tmp_path):
+    heading, rest = (STORED / "checkpoint-3.jsonl").read_bytes().split(b"\n", 1)
+    for found in list(re.finditer(rb"\d", rest))[::7]:
+        other = b"%d" % (int(found[0]) ^ 1)
+        damaged = heading + b"\n" + rest[: found.start()] + other + rest[found.end() :]
+        (tmp_path / "run").write_bytes(damaged)
+        number = 2 + rest.count(b"\n", 0, found.start())
+        assert f"line {number} is damaged" in str(resume("3", tmp_path / "run")[0])
