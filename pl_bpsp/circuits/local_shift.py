@@ -15,6 +15,7 @@ from pl_bpsp.ansatz.arrays import Tensor, interface_of
 from pl_bpsp.circuits.cones import check_cones_hold
 from pl_bpsp.circuits.hamiltonian import is_pauli_expectation, pauli_terms
 from pl_bpsp.circuits.shift_groups import ShiftGroups, group_shifts
+from pl_bpsp.circuits.whole_operations import decompose_once
 from pl_bpsp.errors import InputError
 
 Term = tuple[Any, ...]
@@ -42,7 +43,7 @@ def _expand(tape: QuantumScript) -> _Plan:
         if operation.name in _ROTATIONS or not (operation.data and operation.has_decomposition):
             yield operation
         else:
-            for part in operation.decomposition():
+            for part in decompose_once(operation):
                 yield from expand(part)
 
     with qml.QueuingManager.stop_recording():

@@ -6,8 +6,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from pl_bpsp.ansatz.arrays import interface_of
 from pl_bpsp.ansatz.gates import GateAngles
 from pl_bpsp.circuits.templates import PaintShopLayers, circuit_gates
+from pl_bpsp.circuits.whole_operations import decompose_once, rewrite_whole, split_whole
 from pl_bpsp.problem import IsingModel
 
 DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
@@ -48,11 +50,34 @@ def _respell(operation: Operator) -> list[Operator]:
             return [kind(*operation.data, wires=list(letters))]
     is_wide = len(operation.wires) > 2 and not isinstance(operation, PaintShopLayers)
     is_template = type(operation).__module__.startswith("pennylane.templates")
-    if (
-        is_wide or is_template or isinstance(operation, _COMPOSITES)
-    ) and operation.has_decomposition:
-        return respell_gates(operation.decomposition())
-    return [operation]
+    is_composite = isinstance(operation, _COMPOSITES) or is_evolution(operation)
+    if (is_wide or is_template or is_composite) and operation.has_decomposition:
+        return respell_gates(decompose_once(operation))
+    return _split_evolution(operation) if is_evolution(operation) else [operation]
+
+
+def _split_evolution(operation: Operator) -> list[Operator]:
+    """Split the evolution of a sum, which PennyLane cannot, if its angles are single numbers."""
+    parts = rewrite_whole([operation])
+    if any(part.batch_size or interface_of(*part.data) != "numpy" for part in parts):
+        return [operation]
+    return [gate for part in parts for gate in split_whole(part)]
+
+
+def is_evolution(operation: Operator) -> bool:
+    """Tell whether a gate is ``qml.evolve`` or ``qml.exp``, or an adjoint or a power of one."""
+    while isinstance(operation, qml.ops.Adjoint | qml.ops.Pow):
+        operation = operation.base
+    return isinstance(operation, qml.ops.Exp)
+
+
+def respell_evolutions(operations: Iterable[Operator]) -> list[Operator]:
+    """Write each ``qml.evolve`` with gates that a plugin knows, and leave the rest as it is."""
+    return [
+        gate
+        for own in operations
+        for gate in (respell_gates([own]) if is_evolution(own) else [own])
+    ]
 
 
 def expand_templates(operations: Iterable[Operator]) -> Iterator[Operator]:

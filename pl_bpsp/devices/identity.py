@@ -14,6 +14,7 @@ from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
 from pl_bpsp.circuits.templates import PaintShopLayers
+from pl_bpsp.circuits.whole_operations import decompose_once
 from pl_bpsp.devices.secrets import is_secret
 from pl_bpsp.devices.target import Target
 from pl_bpsp.devices.vendors.ibm_jobs import is_simulated
@@ -69,8 +70,10 @@ def _describe_gate(gate: Operator) -> Any:
         "Snapshot",
     ):
         return *named, [*map(_describe_numbers, gate.data)], getattr(gate, "operators", None)
+    if isinstance(gate, qml.ops.Exp) and gate.base.pauli_rep is not None:  # Too wide for a matrix.
+        return *named, _describe_numbers(gate.coeff), _describe_terms(gate.base)
     if gate.has_decomposition and not (gate.has_matrix and len(gate.wires) <= 2):
-        return [*map(_describe_gate, gate.decomposition())]
+        return [*map(_describe_gate, decompose_once(gate))]
     return *named, _describe_numbers(qml.matrix(gate))
 
 
@@ -80,8 +83,12 @@ def _describe_measurement(measurement: MeasurementProcess) -> Any:
         return named
     if observable.pauli_rep is None:
         return *named, _describe_numbers(qml.matrix(observable))
-    terms = observable.pauli_rep.items()
-    return *named, [(list(word.items()), _describe_numbers(factor)) for word, factor in terms]
+    return *named, _describe_terms(observable)
+
+
+def _describe_terms(operator: Operator) -> Any:
+    terms = operator.pauli_rep.items()
+    return [(list(word.items()), _describe_numbers(factor)) for word, factor in terms]
 
 
 def _describe_numbers(numbers: Any) -> Any:

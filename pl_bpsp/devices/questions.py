@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pl_bpsp._checks import quote
+from pl_bpsp.circuits.folding import find_turns
 from pl_bpsp.circuits.measuring import (
     OF_SHOTS,
     check_room_for_outcomes,
@@ -24,6 +25,8 @@ from pl_bpsp.circuits.measuring import (
     split_measurements,
     summarise_shots,
 )
+from pl_bpsp.circuits.rewriting import is_evolution
+from pl_bpsp.circuits.whole_operations import rewrite_whole, split_whole
 from pl_bpsp.devices.jobs import Answer, list_sizes
 from pl_bpsp.errors import InputError
 from pl_bpsp.records.bits import read_bit_strings
@@ -36,7 +39,7 @@ def build_preprocessing(wires: Wires | None, name: str, is_paid: bool) -> qml.Co
     pipeline.add_transform(_defer_measurements)
     pipeline.add_transform(qml.devices.preprocess.validate_device_wires, wires, name=name)
     pipeline.add_transform(name_measured_wires)
-    pipeline.add_transform(qml.transforms.broadcast_expand)
+    pipeline.add_transform(_expand_batch)
     pipeline.add_transform(_admit_measurements, is_paid)
     pipeline.add_transform(split_by_basis)
     return pipeline
@@ -47,6 +50,19 @@ def _defer_measurements(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
     if any(isinstance(gate, qml.ops.MidMeasure) for gate in tape.operations):
         return qml.defer_measurements(tape, allow_postselect=False)
     return [tape], lambda results: results[0]
+
+
+@qml.transform
+def _expand_batch(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
+    """Make a circuit of each broadcast angle. For ``qml.evolve``, PennyLane cannot do that."""
+    has_batched_evolution = any(is_evolution(gate) and gate.batch_size for gate in tape.operations)
+    if not has_batched_evolution or find_turns(tape.operations):  # Rewriting would hide the folds.
+        return qml.transforms.broadcast_expand(tape)
+    whole = tape.copy(operations=rewrite_whole(tape.operations))
+    tapes, join = qml.transforms.broadcast_expand(whole)
+    with qml.QueuingManager.stop_recording():
+        gates = [[part for gate in own.operations for part in split_whole(gate)] for own in tapes]
+    return [own.copy(operations=parts) for own, parts in zip(tapes, gates, strict=True)], join
 
 
 @qml.transform

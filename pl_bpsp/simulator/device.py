@@ -29,6 +29,7 @@ from pl_bpsp.circuits.measuring import (
     split_by_basis,
     summarise_shots,
 )
+from pl_bpsp.circuits.whole_operations import keep_whole
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.simulator.chip.noisy_means import measure_on_chip
 from pl_bpsp.simulator.chip.noisy_shots import build_noisy_sampler
@@ -44,7 +45,6 @@ from pl_bpsp.simulator.sampled_measurements import (
     sample_tape,
     without_tensors,
 )
-from pl_bpsp.simulator.whole_operations import keep_whole
 
 _OWN_METHODS = ("best", "device", "adjoint", "backprop")
 

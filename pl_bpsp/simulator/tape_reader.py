@@ -12,11 +12,11 @@ from pl_bpsp.analytic.one_layer.formula import append_row, spread_over_spins
 from pl_bpsp.ansatz.arrays import Tensor, namespace
 from pl_bpsp.circuits.rewriting import DIAGONAL, respell_gates
 from pl_bpsp.circuits.templates import PaintShopLayers
+from pl_bpsp.circuits.whole_operations import Turns, ZZLayer, decompose_once, rewrite_whole
 from pl_bpsp.noise.operations import batch_operations, is_step, stack_numbers
 from pl_bpsp.noise.superoperators import compose, superoperator
 from pl_bpsp.problem.adjacency import Indices
 from pl_bpsp.simulator.refusals import refuse
-from pl_bpsp.simulator.whole_operations import Turns, ZZLayer, rewrite_whole
 
 _COMMUTING_WITH_ZZ = {*DIAGONAL, "PhaseFlip", "PhaseDamping"}
 _HADAMARD = qml.Hadamard.compute_matrix()
@@ -157,7 +157,7 @@ def list_known_gates(operations: Sequence[Operator], name: str = "") -> Iterator
         if is_whole or gate.name in ("IsingZZ", "Hadamard") or is_step(gate):
             yield gate
         elif gate.has_decomposition and not isinstance(gate, qml.CNOT):
-            yield from list_known_gates(gate.decomposition(), name or gate.name)
+            yield from list_known_gates(decompose_once(gate), name or gate.name)
         else:
             reason = f"it cannot run {name or gate.name} on wires {gate.wires.tolist()[:8]}"
             refuse(reason, is_noisy=isinstance(gate, Channel))

@@ -32,6 +32,20 @@ def test_a_scan_takes_as_few_jobs_as_the_vendor_allows(cloud):
     assert device.usage.routed_by_us == (5 if device.name == "qiskit.remote" else 0)
 
 
+def test_evolutions_of_sums_run_as_they_were_rehearsed(cloud):
+    def circuit():
+        qml.evolve(qml.Y(0) + qml.Y(1) + qml.Y(2), np.pi / 4)
+        qml.pow(qml.evolve(qml.Z(0) @ qml.Z(1) + qml.Z(1) @ qml.Z(2), 0.2), 2)
+        qml.adjoint(qml.evolve(qml.X(0) + qml.X(1) + qml.X(2), 0.3))
+        return qml.expval(qml.Z(0) @ qml.Z(1))
+
+    exact = qml.QNode(circuit, qml.device("default.qubit"))()
+    assert qml.QNode(circuit, qml.device("bpsp.closedform"))() == pytest.approx(exact)
+    device = connect(cloud)
+    assert qml.QNode(circuit, device, shots=1000)() == pytest.approx(exact, abs=0.2)
+    assert (abs(exact) > 0.5, device.usage.two_qubit_gates) == (True, 2)
+
+
 def test_other_gates_widths_and_shots_go_in_one_call(cloud):
     gates = [[qml.X(0), qml.CNOT([0, 3])], [qml.X(2)], [qml.Toffoli([0, 1, 2]), qml.X(1)]]
     tapes = [

@@ -229,6 +229,29 @@ def test_a_checkpoint_serves_one_device_one_seed_and_one_writer(tmp_path):
     assert json.loads(before.splitlines()[0])["format"] == 3
 
 
+def test_a_checkpoint_tells_wide_evolutions_apart(tmp_path):
+    def circuit(last):
+        pairs = [qml.Z(wire) @ qml.Z(wire + 1) for wire in range(49)]
+        qml.AngleEmbedding(np.full(50, np.pi / 2), range(50), rotation="Y")
+        qml.evolve(qml.Hamiltonian([1.0] * 48 + [last], pairs), 0.4)
+        return qml.expval(qml.X(49))
+
+    for last in (1.0, 2.0):
+        with bpsp.connect("bpsp.closedform", checkpoint=tmp_path / "run") as device:
+            assert_close(qml.QNode(circuit, device)(last), np.cos(0.8 * last))
+
+
+def test_a_scan_of_evolutions_has_the_bare_devices_values():
+    def circuit(time):
+        qml.AngleEmbedding([0.4, 1.0, 2.0], range(3), rotation="Y")
+        qml.evolve(qml.Z(0) @ qml.Z(1) + 0.5 * qml.Z(1) @ qml.Z(2), time)
+        qml.adjoint(qml.evolve(qml.X(0) + qml.X(1), time))
+        return qml.expval(qml.Z(0) @ qml.Z(1))
+
+    times, bare = np.array([0.1, 0.7]), qml.QNode(circuit, qml.device("default.qubit"))
+    assert_close(qml.QNode(circuit, bpsp.connect("lightning.qubit", 3))(times), [*map(bare, times)])
+
+
 def test_a_failure_hides_the_credential_and_has_the_usage():
     device = bpsp.connect(Recorder(fails_after=1, api_key=TOKEN))
     scan(device)(0.1)

@@ -43,6 +43,18 @@ def interleaved():
         qml.SX(wire)
 
 
+def by_evolutions():
+    qml.evolve(qml.dot([0.4, 0.3, 0.9, 0.5], [qml.X(0), qml.Z(0), qml.Y(1), qml.X(2)]), 1.1)
+    qml.Hadamard(3)
+    qml.pow(qml.evolve(COST, 0.35), 2)
+    qml.adjoint(qml.evolve(MIXER, 0.3))
+
+
+def evolved_and_entangled():
+    by_evolutions()
+    qml.CNOT([0, 2])
+
+
 def entangled():
     qml.StatePrep(np.array([0.6, 0, 0, 0.8j]), [0, 2])
     qml.StronglyEntanglingLayers(np.linspace(0, 3, 12).reshape(1, 4, 3), range(4))
@@ -99,6 +111,14 @@ def test_a_circuit_keeps_its_state_and_its_folds(circuit, is_ours, backend):
         )
         gates = compile_and_check(folded.operations, backend).routed_gates
         assert gates == pytest.approx(scale * once.routed_gates, abs=1)
+
+
+@pytest.mark.parametrize(("circuit", "is_ours"), [(by_evolutions, 1), (evolved_and_entangled, 0)])
+def test_evolutions_of_sums_keep_their_state_and_their_folds(circuit, is_ours):
+    gates, backend = qml.tape.make_qscript(circuit)().operations, load_fake_backend("fake_manila")
+    folded = [*gates, *map(qml.adjoint, reversed(gates)), *gates]
+    once, thrice = (compile_and_check(own, backend) for own in (gates, folded))
+    assert (once.routed_by_us, thrice.routed_gates) == (is_ours, 3 * once.routed_gates)
 
 
 def test_gates_that_are_folded_one_by_one_fold_their_swaps_too():

@@ -22,6 +22,7 @@ from pl_bpsp.circuits.folding import (
     undoes_two_qubit_gates,
     unfold,
 )
+from pl_bpsp.circuits.rewriting import respell_evolutions
 from pl_bpsp.devices.vendors.qiskit_passes import fit_zz_angles, fold_compiled
 from pl_bpsp.errors import BPSPWarning, InputError
 from pl_bpsp.noise.native_gates import NativeGate
@@ -147,8 +148,9 @@ def _convert(gates: Sequence[Operator], n_wires: int) -> QuantumCircuit:
     def is_converted(gate: Operator) -> bool:
         return gate.name in _CONVERTED or gate.name in ("Barrier", "GlobalPhase")
 
+    tape = qml.tape.QuantumScript(respell_evolutions(gates))
     (tape,), _ = qml.devices.preprocess.decompose(
-        qml.tape.QuantumScript(gates), is_converted, skip_initial_state_prep=False, name="Qiskit"
+        tape, is_converted, skip_initial_state_prep=False, name="Qiskit"
     )
     circuit = QuantumCircuit(n_wires, n_wires)
     for gate in tape.operations:

@@ -228,9 +228,12 @@ def is_pennylanes_refusal(error: BaseException) -> bool:
 
 def rewrite_for_plugin(order: Order) -> list[QuantumScript]:
     """Write each circuit with the plugin's own gates, as PennyLane would."""
+    from pl_bpsp.circuits.rewriting import respell_evolutions
+
     rewritten = []
     for tape in order.tapes:
-        parts, _ = order.device.preprocess_transforms()(order.noise([tape])[0])
+        spelt = tape.copy(operations=respell_evolutions(tape.operations))
+        parts, _ = order.device.preprocess_transforms()(order.noise([spelt])[0])
         if len(parts) != 1:
             raise InputError("this device would split the circuit; give each measurement its own")
         rewritten += parts

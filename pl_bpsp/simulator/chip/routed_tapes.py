@@ -10,11 +10,11 @@ from pennylane.tape import QuantumScript
 
 from pl_bpsp.circuits.compiled import Compiled, read_gates, route_gates
 from pl_bpsp.circuits.folding import find_turns, undoes_two_qubit_gates, unfold
+from pl_bpsp.circuits.whole_operations import keep_whole, split_whole
 from pl_bpsp.processors.processor import Processor
 from pl_bpsp.simulator.refusals import refuse
 from pl_bpsp.simulator.sampled_measurements import without_tensors
 from pl_bpsp.simulator.tape_reader import list_known_gates
-from pl_bpsp.simulator.whole_operations import keep_whole, split_whole
 
 
 @qml.transform

@@ -88,11 +88,19 @@ def split_whole(operation: Operator) -> list[Operator]:
     ]
 
 
+def decompose_once(operation: Operator) -> list[Operator]:
+    """Return a gate's parts. For a power of an exponential, PennyLane gives one without a list."""
+    parts = operation.decomposition()
+    return [parts] if isinstance(parts, Operator) else list(parts)
+
+
 def _rewrite(operation: Operator) -> list[ZZLayer | Turns] | None:
     """Return the same gate up to a phase, or None if it is of no kind that stays whole."""
     if isinstance(operation, qml.ops.Adjoint):
         parts = _rewrite(operation.base)
         return parts and [part.undo() for part in reversed(parts)]
+    if isinstance(operation, qml.ops.Pow) and isinstance(operation.base, qml.ops.Exp):
+        return _rewrite(*decompose_once(operation))
     if isinstance(operation, qml.AngleEmbedding):
         letter = operation.hyperparameters["rotation"].__name__[1]
         return [_turn_about(letter, operation.data[0], operation.wires)]
