@@ -66,6 +66,9 @@ class Braket(Cloud):
         paradigm = {"qubitCount": self.width, "nativeGateSet": ["cz"], "connectivity": connectivity}
         abilities |= {"paradigm": paradigm, "standardized": self.calibrate(ring)}
         del abilities["braketSchemaHeader"], abilities["action"]["braket.ir.jaqcd.program"]
+        for action in abilities["action"].values():  # Only simulators take a matrix for a gate.
+            gates = action.get("supportedOperations", [])
+            gates[:] = [gate for gate in gates if gate != "unitary"]
         abilities["service"]["shotsRange"] = [2, self.most_shots]
         if self.program_sets:
             abilities["action"][PROGRAM_SET] |= self.program_sets
@@ -99,6 +102,8 @@ class Braket(Cloud):
     def CreateQuantumTask(self, action, shots, deviceParameters="", **_):
         self.requests.append(body := json.loads(action))
         self.parameters.append(deviceParameters)
+        if "#pragma braket unitary" in action:
+            raise RefusalError(400, "a processor takes no matrix for a gate")
         if body["braketSchemaHeader"]["name"] == PROGRAM_SET:
             programs = ProgramSet.parse_raw(action)
             result = StateVectorSimulator().run(programs, shots=shots)
