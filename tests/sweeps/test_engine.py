@@ -94,7 +94,9 @@ def test_it_resumes_after_a_signal_and_a_torn_line(log, reference, how):
 
 
 def test_it_resumes_after_a_full_disk(log, reference):
-    with_small_disk = ["sh", "-c", 'ulimit -f 10; exec "$@"', "sh", *COMMAND, *SHORT, "--out", log]
+    # Python would keep the bytecode that the limit cuts short, and then fail to import it.
+    script = 'ulimit -f 10; PYTHONDONTWRITEBYTECODE=1 exec "$@"'
+    with_small_disk = ["sh", "-c", script, "sh", *COMMAND, *SHORT, "--out", log]
     full = subprocess.run(with_small_disk, capture_output=True, text=True, timeout=300)
     assert full.returncode != 0
     assert "the same command resumes" in full.stderr
