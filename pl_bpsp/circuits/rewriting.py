@@ -14,12 +14,7 @@ from pl_bpsp.problem import IsingModel
 
 DIAGONAL = {*qml.ops.qubit.attributes.diagonal_in_z_basis, "IsingZZ", "MultiRZ"}
 _WITHOUT_EFFECT = {"Barrier", "GlobalPhase", "Identity", "Snapshot"}
-_COMPOSITES = (
-    qml.BasisState,
-    qml.ops.Adjoint,
-    qml.ops.Exp,
-    qml.ops.Prod,
-)
+_COMPOSITES = qml.BasisState, qml.ops.Adjoint, qml.ops.Prod
 _ON_ONE_WIRE = {"X": qml.RX, "Y": qml.RY, "Z": qml.RZ}
 TRIVIAL = 1e-3
 """A rotation by fewer radians is left out, which changes the state's fidelity by under 3e-7."""
@@ -61,7 +56,7 @@ def _split_evolution(operation: Operator) -> list[Operator]:
     parts = rewrite_whole([operation])
     if any(part.batch_size or interface_of(*part.data) != "numpy" for part in parts):
         return [operation]
-    return [gate for part in parts for gate in split_whole(part)]
+    return split_whole(parts)
 
 
 def is_evolution(operation: Operator) -> bool:

@@ -73,8 +73,13 @@ def rewrite_whole(operations: Iterable[Operator]) -> list[Operator]:
     return gates
 
 
-def split_whole(operation: Operator) -> list[Operator]:
-    """Return the single gates of a `ZZLayer` or of `Turns`. Any other operation stays."""
+def split_whole(operations: Iterable[Operator]) -> list[Operator]:
+    """Replace each `ZZLayer` and `Turns` by its single gates. Any other operation stays."""
+    with qml.QueuingManager.stop_recording():
+        return [gate for operation in operations for gate in _split(operation)]
+
+
+def _split(operation: Operator) -> list[Operator]:
     settings = operation.hyperparameters
     if isinstance(operation, ZZLayer):
         return list(map(qml.IsingZZ, operation.data[0], settings["pairs"]))

@@ -60,9 +60,7 @@ def _expand_batch(tape: QuantumScript) -> tuple[list[QuantumScript], Any]:
         return qml.transforms.broadcast_expand(tape)
     whole = tape.copy(operations=rewrite_whole(tape.operations))
     tapes, join = qml.transforms.broadcast_expand(whole)
-    with qml.QueuingManager.stop_recording():
-        gates = [[part for gate in own.operations for part in split_whole(gate)] for own in tapes]
-    return [own.copy(operations=parts) for own, parts in zip(tapes, gates, strict=True)], join
+    return [own.copy(operations=split_whole(own.operations)) for own in tapes], join
 
 
 @qml.transform

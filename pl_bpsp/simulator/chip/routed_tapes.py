@@ -41,8 +41,7 @@ def route_circuit(
     if undoes_two_qubit_gates(fold.gates):
         refuse("on a chip it takes the folds of a whole circuit, or of all two-qubit gates alike")
     with qml.QueuingManager.stop_recording():
-        known = list_known_gates([*fold.gates, *rotations])
-        gates = [gate for operation in known for gate in split_whole(operation)]
+        gates = split_whole(list_known_gates([*fold.gates, *rotations]))
         for channel in (gate for gate in gates if isinstance(gate, Channel)):
             refuse(f"a chip has its own noise, and cannot run {channel.name}", is_noisy=True)
         numbers = {wire: number for number, wire in enumerate(wires)}
